@@ -10,7 +10,7 @@ BUILD_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py \
 # The ROS wheels must not mix with a sourced ROS.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 
-.PHONY: demo test test-oldest lint bench install tools clean
+.PHONY: demo test test-oldest lint bench soak install tools clean
 
 demo: install
 	@"$(BIN)/layerpoly" demo
@@ -21,7 +21,8 @@ test: install $(VENV)/.test tools
 # Ubuntu 22.04's versions, and no ROS.
 test-oldest:
 	"$(OLDEST_PYTHON)" -m venv $(VENV)-oldest
-	$(VENV)-oldest/bin/python -m pip install --quiet numpy~=1.21.5 PyYAML rich~=11.2.0 pytest~=8.0
+	$(VENV)-oldest/bin/python -m pip install --quiet numpy~=1.21.5 PyYAML rich~=11.2.0 \
+		scipy~=1.8.0 pytest~=8.0
 	PYTHONPATH="$(CURDIR)" $(VENV)-oldest/bin/python -m pytest $(ARGS)
 
 lint: install $(VENV)/.test
@@ -31,6 +32,9 @@ lint: install $(VENV)/.test
 
 bench: install $(VENV)/.bench
 	PATH="$(BIN):$$PATH" "$(BIN)/python" -m benchmarks $(ARGS)
+
+soak: install
+	PATH="$(BIN):$$PATH" "$(BIN)/python" -m benchmarks.soak $(ARGS)
 
 install: $(VENV)/.built
 	@cp -R config launch $(VENV)/share/layerpoly_ros/
