@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from layerpoly_ros.inference.factors import Scope, Variable, in_order, log
+from layerpoly_ros.inference.factors import Scope, Variable, in_order
+from layerpoly_ros.inference.potentials import log
 
 
 class LogTable(NamedTuple):

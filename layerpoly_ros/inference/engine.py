@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from layerpoly_ros.inference.factors import EMPTY, Factor, Potential, Variable
+from layerpoly_ros.inference.factors import Factor, Variable
+from layerpoly_ros.inference.potentials import EMPTY, Potential
 from layerpoly_ros.inference.propagation import Propagation
 from layerpoly_ros.inference.rebuild import Compiler
 from layerpoly_ros.inference.tree import CliqueForest, frontals, top_down

@@ -1,4 +1,4 @@
-"""Variables, and the tables over them."""
+"""Variables, the tables over them, and the cliques and links that hold those."""
 
 from __future__ import annotations
 
@@ -6,15 +6,13 @@ import itertools
 import math
 from collections.abc import Iterable
 from operator import attrgetter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from layerpoly_ros.inference.tree import Clique
+from layerpoly_ros.inference.hubs import BalancedProduct
+from layerpoly_ros.inference.plans import Plan
+from layerpoly_ros.inference.potentials import EMPTY, Potential
 
-EMPTY = np.empty(0)
-_NARROW = -300.0
 _numbers = itertools.count()
 
 
@@ -61,50 +59,6 @@ def entries(variables: Iterable[Variable]) -> int:
     return math.prod([variable.size for variable in variables])
 
 
-def log(values: np.ndarray) -> np.ndarray:
-    """The natural log, with minus infinity for zero."""
-    with np.errstate(divide="ignore"):
-        return np.asarray(np.log(values))
-
-
-class Potential:
-    """Non-negative numbers, times e to the power `scale`.
-
-    Where their range is too wide for floating point, `wide` is set and `values` holds their logs.
-    """
-
-    __slots__ = ("scale", "values", "wide")
-
-    def __init__(self, values: np.ndarray = EMPTY, scale: float = 0.0, wide: bool = False) -> None:
-        self.values = values
-        self.scale = scale
-        self.wide = wide
-
-    def logs(self) -> np.ndarray:
-        """The logs of the numbers, without the scale."""
-        return self.values if self.wide else log(self.values)
-
-    def assign(self, other: Potential) -> None:
-        """Take the numbers of `other`."""
-        self.values, self.scale, self.wide = other.values, other.scale, other.wide
-
-
-def from_logs(logs: np.ndarray, scale: float = 0.0) -> Potential:
-    """The potential with these flat logs, held as plain numbers if none would be lost."""
-    peak, least = float(logs[logs.argmax()]), float(logs[logs.argmin()])
-    if peak == -math.inf:
-        return Potential(np.zeros(logs.shape))
-    if peak:
-        logs = logs - peak
-    if least - peak >= _NARROW:
-        return Potential(np.exp(logs), scale + peak)
-    possible = logs > -math.inf
-    if logs[possible].min() < _NARROW:
-        return Potential(logs, scale + peak, True)
-    # Some builds of NumPy report exp(-inf) as an underflow, which the caller may be trapping.
-    return Potential(np.exp(logs, out=np.zeros(logs.shape), where=possible), scale + peak)
-
-
 class Factor(Potential):
     """A table over `scope`, first variable slowest.
 
@@ -124,3 +78,76 @@ class Factor(Potential):
     def shaped_logs(self) -> np.ndarray:
         """The logs, without the scale, with an axis for each variable."""
         return self.logs().reshape([variable.size for variable in self.scope])
+
+
+class Epoch:
+    """One state of one tree. Marginals that carry it hold while it is `current`."""
+
+    __slots__ = ("current",)
+
+    def __init__(self, current: bool = True) -> None:
+        self.current = current
+
+
+NEVER = Epoch(current=False)
+
+
+class Clique(Potential):
+    """One table. As a potential it is the message that it sends toward the root.
+
+    `conditional` is P(frontals | the link above, all evidence below), with a row for each joint
+    state of the frontals. `plan` is None once its links or factors change, and `frontals`, `below`
+    and `inputs` are renewed with it.
+    """
+
+    __slots__ = (
+        "below", "conditional", "dirty", "epoch", "factors", "frontals", "inputs", "links", "plan",
+        "scope", "up",
+    )  # fmt: skip
+
+    def __init__(self, scope: Scope) -> None:
+        self.values = self.conditional = EMPTY
+        self.scope = scope
+        self.factors: list[Factor] = []
+        self.links: list[Link] = []
+        self.up: Link | None = None
+        self.dirty = True
+        self.epoch = NEVER
+        self.plan: Plan | None = None
+        self.frontals: Scope = ()
+        self.below: tuple[Link, ...] = ()
+        self.inputs: tuple[Factor | Link, ...] = ()
+
+
+class Link(Potential):
+    """What cliques share. As a potential it is the product of its members' messages.
+
+    `stale` holds the members whose messages are not yet in that product, and is None when the
+    product is up to date.
+    """
+
+    __slots__ = ("hub", "marginal", "members", "owner", "scope", "stale")
+    owner: Clique
+
+    def __init__(self, scope: Scope) -> None:
+        self.values = self.marginal = EMPTY
+        self.scope = scope
+        self.members: dict[Clique, None] = {}
+        self.stale: dict[Clique, None] | None = {}
+        self.hub: BalancedProduct | None = None
+
+    def admit(self, clique: Clique) -> None:
+        """Make `clique` a member whose message is to come."""
+        self.members[clique] = None
+        if self.stale is None:
+            self.stale = {}
+        self.stale[clique] = None
+
+    def dismiss(self, clique: Clique) -> None:
+        """Take a member out."""
+        del self.members[clique]
+        if self.stale is None:
+            self.stale = {}
+        self.stale.pop(clique, None)
+        if self.hub is not None:
+            self.hub.discard(clique)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from layerpoly_ros.inference.factors import Potential, from_logs
+from layerpoly_ros.inference.potentials import Potential, from_logs
 
 _FAN = 16
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from layerpoly_ros.inference.elimination import LogTable, multiplied, sum_out
 from layerpoly_ros.inference.engine import Engine
-from layerpoly_ros.inference.factors import OverBudget, Scope, entries, log
+from layerpoly_ros.inference.factors import OverBudget, Scope, entries
+from layerpoly_ros.inference.potentials import log
 from layerpoly_ros.inference.tree import span
 from layerpoly_ros.inference.triangulation import eliminate
 

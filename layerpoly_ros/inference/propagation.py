@@ -12,10 +12,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from layerpoly_ros.inference.factors import EMPTY, Factor, Impossible, Variable, from_logs, log
+from layerpoly_ros.inference.factors import Clique, Epoch, Factor, Impossible, Link, Variable
 from layerpoly_ros.inference.hubs import BalancedProduct
 from layerpoly_ros.inference.plans import Plan, plan_for
-from layerpoly_ros.inference.tree import Clique, CliqueForest, Epoch, Link, frontals
+from layerpoly_ros.inference.potentials import EMPTY, from_logs, log
+from layerpoly_ros.inference.tree import CliqueForest, frontals
 
 _HUB = 8  # members of a link, past which their product is kept in a balanced tree
 _SMALLEST = np.array(5e-324)

@@ -5,8 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, combinations
 
-from layerpoly_ros.inference.factors import Factor, OverBudget, Scope, Variable, entries, in_order
-from layerpoly_ros.inference.tree import Clique, CliqueForest, Link, span
+from layerpoly_ros.inference.factors import (
+    Clique,
+    Factor,
+    Link,
+    OverBudget,
+    Scope,
+    Variable,
+    entries,
+    in_order,
+)
+from layerpoly_ros.inference.tree import CliqueForest, span
 from layerpoly_ros.inference.triangulation import Step, eliminate
 from layerpoly_ros.undo import UndoLog
 

@@ -11,86 +11,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
-from layerpoly_ros.inference.factors import EMPTY, Factor, Potential, Scope, Variable, entries
-from layerpoly_ros.inference.hubs import BalancedProduct
-
-if TYPE_CHECKING:
-    from layerpoly_ros.inference.plans import Plan
-
-
-class Epoch:
-    """One state of one tree. Marginals that carry it hold while it is `current`."""
-
-    __slots__ = ("current",)
-
-    def __init__(self, current: bool = True) -> None:
-        self.current = current
-
-
-_NEVER = Epoch(current=False)
-
-
-class Clique(Potential):
-    """One table. As a potential it is the message that it sends toward the root.
-
-    `conditional` is P(frontals | the link above, all evidence below), with a row for each joint
-    state of the frontals. `plan` is None once its links or factors change, and `frontals`, `below`
-    and `inputs` are renewed with it.
-    """
-
-    __slots__ = (
-        "below", "conditional", "dirty", "epoch", "factors", "frontals", "inputs", "links", "plan",
-        "scope", "up",
-    )  # fmt: skip
-
-    def __init__(self, scope: Scope) -> None:
-        self.values = self.conditional = EMPTY
-        self.scope = scope
-        self.factors: list[Factor] = []
-        self.links: list[Link] = []
-        self.up: Link | None = None
-        self.dirty = True
-        self.epoch = _NEVER
-        self.plan: Plan | None = None
-        self.frontals: Scope = ()
-        self.below: tuple[Link, ...] = ()
-        self.inputs: tuple[Factor | Link, ...] = ()
-
-
-class Link(Potential):
-    """What cliques share. As a potential it is the product of its members' messages.
-
-    `stale` holds the members whose messages are not yet in that product, and is None when the
-    product is up to date.
-    """
-
-    __slots__ = ("hub", "marginal", "members", "owner", "scope", "stale")
-    owner: Clique
-
-    def __init__(self, scope: Scope) -> None:
-        self.values = self.marginal = EMPTY
-        self.scope = scope
-        self.members: dict[Clique, None] = {}
-        self.stale: dict[Clique, None] | None = {}
-        self.hub: BalancedProduct | None = None
-
-    def admit(self, clique: Clique) -> None:
-        """Make `clique` a member whose message is to come."""
-        self.members[clique] = None
-        if self.stale is None:
-            self.stale = {}
-        self.stale[clique] = None
-
-    def dismiss(self, clique: Clique) -> None:
-        """Take a member out."""
-        del self.members[clique]
-        if self.stale is None:
-            self.stale = {}
-        self.stale.pop(clique, None)
-        if self.hub is not None:
-            self.hub.discard(clique)
+from layerpoly_ros.inference.factors import NEVER, Clique, Factor, Link, Scope, Variable, entries
 
 
 class CliqueForest:
@@ -175,7 +97,7 @@ class CliqueForest:
         around: dict[Link, list[Clique]] = {}
         for clique in new:
             clique.up = clique.plan = None
-            clique.dirty, clique.epoch = True, _NEVER
+            clique.dirty, clique.epoch = True, NEVER
             for link in clique.links:
                 around.setdefault(link, []).append(clique)
             for factor in clique.factors:

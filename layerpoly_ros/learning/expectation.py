@@ -5,16 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from layerpoly_ros.inference.engine import Engine
-from layerpoly_ros.inference.factors import (
-    Factor,
-    Potential,
-    Scope,
-    Variable,
-    entries,
-    from_logs,
-    in_order,
-    log,
-)
+from layerpoly_ros.inference.factors import Factor, Scope, Variable, entries, in_order
+from layerpoly_ros.inference.potentials import Potential, from_logs, log
 from layerpoly_ros.learning.families import Families, Family
 from layerpoly_ros.undo import UndoLog
 

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from layerpoly_ros.inference.factors import OverBudget, Scope, Variable, log
+from layerpoly_ros.inference.factors import OverBudget, Scope, Variable
+from layerpoly_ros.inference.potentials import log
 from layerpoly_ros.learning.parameters import Parameters
 from layerpoly_ros.learning.recording import Case, Record
 from layerpoly_ros.model.schema import Model
-from layerpoly_ros.world.evidence import weights
-from layerpoly_ros.world.variables import WorldVariable
+from layerpoly_ros.world.holding.evidence import weights
+from layerpoly_ros.world.holding.variables import WorldVariable
 
 
 class Family(NamedTuple):

@@ -8,14 +8,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from layerpoly_ros.errors import InputError
-from layerpoly_ros.inference.factors import OverBudget, log
+from layerpoly_ros.inference.factors import OverBudget
+from layerpoly_ros.inference.potentials import log
 from layerpoly_ros.learning.expectation import Expectation
 from layerpoly_ros.learning.families import Families
 from layerpoly_ros.learning.parameters import Parameters
 from layerpoly_ros.learning.recording import Case
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.settings import Settings
-from layerpoly_ros.world.reasons import too_large
+from layerpoly_ros.world.applying.refusals import too_large
 
 _TOLERANCE = 1e-7
 

@@ -14,11 +14,11 @@ from layerpoly_ros.inference.factors import Variable
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.undo import UndoLog
 from layerpoly_ros.world import World
-from layerpoly_ros.world.evidence import Evidence
-from layerpoly_ros.world.memory import Memory
-from layerpoly_ros.world.network import Network
-from layerpoly_ros.world.state import State
-from layerpoly_ros.world.variables import Cause, Reading, WorldVariable
+from layerpoly_ros.world.forgetting.residuals import Forgotten
+from layerpoly_ros.world.holding.compiling import Network
+from layerpoly_ros.world.holding.evidence import Evidence
+from layerpoly_ros.world.holding.variables import Cause, Reading, WorldVariable
+from layerpoly_ros.world.parts import State
 
 
 class Record(NamedTuple):
@@ -37,25 +37,25 @@ class RecordingWorld(World):
 
     def __init__(self, model: Model, **settings: Any) -> None:
         super().__init__(model, **{**settings, "store": "", "surprise": False})
-        state = self._ledger.state
+        state = self._cycle.state
         self._evidence = state.evidence = _Evidence(state)
-        self._memory = state.memory = _Memory(state.undo, state.network)
+        self._forgotten = state.forgotten = _Forgotten(state.undo, state.network)
 
     def case(self) -> Case:
         """All that was announced and not taken back, the forgotten included."""
-        memory = self._memory
-        live = self._ledger.state.network.variables.values()
-        kept = {**memory.departed, **{each: memory.last_of(each) for each in live}}
+        forgotten = self._forgotten
+        live = self._cycle.state.network.variables.values()
+        kept = {**forgotten.departed, **{each: forgotten.last_of(each) for each in live}}
         readings = {variable: list(own) for variable, (_, own) in kept.items()}
         for reading in self._evidence.pooled.values():
-            readings.get(memory.resolved(reading.variable), []).append(reading)
+            readings.get(forgotten.resolved(reading.variable), []).append(reading)
         case: Case = {}
         pending = [variable for variable in kept if readings[variable]]
         for variable in pending:
             if variable not in case:
                 # The parent of something forgotten may have been removed since.
-                causes = kept[variable][0] if variable in kept else [memory.own_of(variable)]
-                families = [(tuple(map(memory.resolved, c.parents)), c.table) for c in causes]
+                causes = kept[variable][0] if variable in kept else [forgotten.own_of(variable)]
+                families = [(tuple(map(forgotten.resolved, c.parents)), c.table) for c in causes]
                 case[variable] = Record(families, readings.get(variable, []))
                 pending += [parent for parents, _ in families for parent in parents]
         return case
@@ -74,7 +74,7 @@ class _Evidence(Evidence):
         return super().add(reading)
 
 
-class _Memory(Memory):
+class _Forgotten(Forgotten):
     """Also keeps forgotten variables and causes as they were."""
 
     def __init__(self, undo: UndoLog, network: Network) -> None:

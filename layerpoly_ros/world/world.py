@@ -16,11 +16,12 @@ from layerpoly_ros.inference.factors import OverBudget
 from layerpoly_ros.inference.joint import joint
 from layerpoly_ros.model.schema import Model, PlainVariable
 from layerpoly_ros.settings import Settings
-from layerpoly_ros.world import export, questions, views
-from layerpoly_ros.world.evidence import sensor_matrix, sensor_named
-from layerpoly_ros.world.ledger import Ledger
-from layerpoly_ros.world.parsing import Parser, seconds
-from layerpoly_ros.world.reasons import too_large
+from layerpoly_ros.world.applying.cycle import Cycle
+from layerpoly_ros.world.applying.refusals import too_large
+from layerpoly_ros.world.asking import listings, questions
+from layerpoly_ros.world.holding.evidence import sensor_matrix, sensor_named
+from layerpoly_ros.world.holding.variables import WorldVariable
+from layerpoly_ros.world.reading.parsing import Parser, seconds
 from layerpoly_ros.world.results import (
     Entity,
     Explanation,
@@ -33,7 +34,7 @@ from layerpoly_ros.world.results import (
     VariableInfo,
     WaitingItem,
 )
-from layerpoly_ros.world.variables import WorldVariable
+from layerpoly_ros.world.saving import export
 
 _MOST_AXES = 32
 
@@ -49,7 +50,7 @@ class World:
         self.model = model or Model()
         self.settings = Settings.from_keywords(settings)
         self._parser = Parser(self.settings)
-        self._ledger = Ledger(self.model, self.settings)
+        self._cycle = Cycle(self.model, self.settings)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], **settings: Any) -> World:
@@ -58,7 +59,7 @@ class World:
 
     def close(self) -> None:
         """Release the store, if there is one. Beliefs can still be read."""
-        self._ledger.close()
+        self._cycle.close()
 
     def __enter__(self) -> World:
         return self
@@ -76,53 +77,53 @@ class World:
         `now` is the time in seconds, for expiry, where 0 is a clock that has not started.
         Without it, the latest stamp so far is used.
         """
-        ledger = self._ledger
+        cycle = self._cycle
         source, seq = self._parser.number(update)
-        if seq and ledger.state.sources.is_repeat(source, seq):
+        if seq and cycle.state.sources.is_repeat(source, seq):
             why = f"{quoted(source)} has already had number {seq} applied"
             return Result(source, seq, Status.DUPLICATE, self.revision, why)
         try:
             parsed = self._parser.parse(update, source, seq)
             if now is not None:
-                return ledger.apply(parsed, seconds(now, "now") or None)
+                return cycle.apply(parsed, seconds(now, "now") or None)
             if parsed.stamp is None:
-                return ledger.apply(parsed, None)
-            return ledger.apply(parsed, max(parsed.stamp, ledger.state.clock.time or 0.0))
+                return cycle.apply(parsed, None)
+            return cycle.apply(parsed, max(parsed.stamp, cycle.state.clock.time or 0.0))
         except Refused:
             if seq:
-                ledger.note_refused(source, seq)
+                cycle.note_refused(source, seq)
             raise
 
     def expire(self, now: float) -> Result | None:
         """Forget and drop whatever is due at the time `now`. None if nothing was."""
-        return self._ledger.expire(seconds(now, "now") or None)
+        return self._cycle.expire(seconds(now, "now") or None)
 
     def recluster(self) -> None:
         """Replace the clusters by ones that do not depend on the order of arrival."""
-        self._ledger.recluster()
+        self._cycle.recluster()
 
     def reset(self) -> None:
         """Go back to the bare model. Sources keep their numbers, so a resend stays a duplicate."""
-        self._ledger.reset()
+        self._cycle.reset()
 
     # What there is
 
     @property
     def revision(self) -> int:
         """Rises by one with every change."""
-        return self._ledger.state.revision
+        return self._cycle.state.revision
 
     @property
     def structure_revision(self) -> int:
         """Rises whenever `structure()` may have changed."""
-        return self._ledger.structure_revision
+        return self._cycle.structure_revision
 
     def __contains__(self, name: object) -> bool:
-        return name in self._ledger.state.network.variables
+        return name in self._cycle.state.network.variables
 
     def names(self) -> list[str]:
         """Every variable."""
-        return list(self._ledger.state.network.variables)
+        return list(self._cycle.state.network.variables)
 
     def states(self, name: str) -> tuple[str, ...]:
         """A variable's states, in order."""
@@ -130,31 +131,31 @@ class World:
 
     def variable(self, name: str) -> VariableInfo:
         """A variable's states, parents, owner and evidence."""
-        return views.variable_info(self._variable(name))
+        return listings.variable_info(self._variable(name))
 
     def individuals(self) -> list[Entity]:
         """Every individual."""
-        return views.individuals(self._ledger.state)
+        return listings.individuals(self._cycle.state)
 
     def relations(self) -> list[Entity]:
         """Every relation."""
-        return views.relations(self._ledger.state)
+        return listings.relations(self._cycle.state)
 
     def waiting(self) -> list[WaitingItem]:
         """The items that wait, oldest first."""
-        return self._ledger.state.waiting.listing()
+        return self._cycle.state.waiting.listing()
 
     def structure(self) -> Structure:
         """The clusters, their links and the waiting items, as plain data."""
-        return views.structure(self._ledger.state)
+        return listings.structure(self._cycle.state)
 
     def statistics(self) -> Statistics:
         """Size, health and work done. It computes no belief."""
-        return views.statistics(self._ledger.state, self._ledger.journal)
+        return listings.statistics(self._cycle.state, self._cycle.journal)
 
     def as_network(self) -> tuple[list[PlainVariable], dict[str, np.ndarray]]:
         """The world as plain variables, parents first, and a likelihood for each with evidence."""
-        return export.as_network(self._ledger.state)
+        return export.as_network(self._cycle.state)
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write the world as a BIF or XDSL file, by the extension of `path`."""
@@ -165,12 +166,12 @@ class World:
     def belief(self, name: str) -> dict[str, float]:
         """The probability of each state of a variable."""
         variable = self._variable(name)
-        belief = self._ledger.state.engine.propagation.belief(variable)
+        belief = self._cycle.state.engine.propagation.belief(variable)
         return dict(zip(variable.states, belief.tolist(), strict=True))
 
     def beliefs(self, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
         """A read-only array, in state order, for each of `names` or for every variable."""
-        state = self._ledger.state
+        state = self._cycle.state
         propagation = state.engine.propagation
         if names is not None:
             return {each.name: propagation.belief(each) for each in self._variables(names)}
@@ -179,7 +180,7 @@ class World:
 
     def exact(self, name: str) -> bool:
         """False if the variable is connected to a part that is approximated."""
-        return self._ledger.state.engine.exact(self._variable(name))
+        return self._cycle.state.engine.exact(self._variable(name))
 
     def joint(self, names: Iterable[str]) -> np.ndarray:
         """The joint belief, with one axis for each name."""
@@ -189,7 +190,7 @@ class World:
         if len(set(variables)) < len(variables):
             raise QueryError(f"a variable stands twice in {listed(v.name for v in variables)}")
         try:
-            flat = joint(self._ledger.state.engine, tuple(variables))
+            flat = joint(self._cycle.state.engine, tuple(variables))
         except OverBudget as failure:
             raise self._cannot("joint belief", failure) from None
         return flat.reshape([each.size for each in variables])
@@ -200,7 +201,7 @@ class World:
         Helper variables and forgotten ones are summed out. So this is the likeliest state of what
         remains, which need not be a part of the explanation before forgetting.
         """
-        state = self._ledger.state
+        state = self._cycle.state
         variables = dict.fromkeys(state.network.variables.values())
         try:
             indices, weight, proved = explain(state.engine, variables)
@@ -221,7 +222,7 @@ class World:
     def what_if(self, update: Mapping[str, Any], names: Iterable[str] | None = None) -> Trial:
         """The beliefs that an update would give. Its source, number and stamp play no part."""
         self._parser.number(update)
-        with self._ledger.trying(self._parser.parse(update)) as result:
+        with self._cycle.trying(self._parser.parse(update)) as result:
             beliefs = self.beliefs(names)
             states = {name: self.states(name) for name in beliefs}
             return Trial(result, beliefs, states, {name: self.exact(name) for name in beliefs})
@@ -234,7 +235,7 @@ class World:
         With `sensor`, it is that of one more reading of the candidate. Without `candidates`, every
         other variable is one, if the sensor can read it.
         """
-        state, goal = self._ledger.state, self._variable(target)
+        state, goal = self._cycle.state, self._variable(target)
         try:
             reader = sensor_named(self.model.sensors, sensor) if sensor else None
         except Refused as refusal:
@@ -262,12 +263,12 @@ class World:
         if count < 1:
             raise QueryError(f"count must be 1 or more, not {count}")
         try:
-            return questions.why(self._ledger.state, self._variable(name), count)
+            return questions.why(self._cycle.state, self._variable(name), count)
         except OverBudget as failure:
             raise self._cannot("reasons", failure) from None
 
     def _variable(self, name: str) -> WorldVariable:
-        variables = self._ledger.state.network.variables
+        variables = self._cycle.state.network.variables
         if not isinstance(name, str) or name not in variables:
             raise QueryError(unknown("variable", name, variables))
         return variables[name]

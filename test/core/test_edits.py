@@ -159,7 +159,7 @@ def bytes_held(root):
 
 
 def test_memory_and_work_stay_flat_as_the_world_turns_over(monkeypatch):
-    monkeypatch.setattr("layerpoly_ros.world.state.RECENT", 50)
+    monkeypatch.setattr("layerpoly_ros.world.parts.RECENT", 50)
     world = home(max_sources=8, source_timeout=1, waiting_timeout=3)
     turnover(world, range(60))
     held, work = [], []

@@ -173,8 +173,8 @@ def test_questions_match_brute_force(seed, model):
 def test_the_search_for_an_explanation_matches_brute_force(seed, model, monkeypatch):
     """Small worlds need no search, so it is forced. So are new orders for chains of causes."""
     monkeypatch.setattr("layerpoly_ros.inference.explanation._SUMS_FIRST", 1)
-    monkeypatch.setattr("layerpoly_ros.world.chains._SMALL", 1)
-    monkeypatch.setattr("layerpoly_ros.world.chains._CROSSINGS", 0)
+    monkeypatch.setattr("layerpoly_ros.world.holding.cause_order._SMALL", 1)
+    monkeypatch.setattr("layerpoly_ros.world.holding.cause_order._CROSSINGS", 0)
     world = World(model)
     for update, truth, _ in history(seed, model, 50):
         if truth:

@@ -9,8 +9,9 @@ from itertools import chain, islice
 
 import numpy as np
 
-from layerpoly_ros.inference.factors import EMPTY, Factor, Scope, Variable, in_order
-from layerpoly_ros.inference.tree import Clique, span
+from layerpoly_ros.inference.factors import Clique, Factor, Scope, Variable, in_order
+from layerpoly_ros.inference.potentials import EMPTY
+from layerpoly_ros.inference.tree import span
 
 _MOST_SAMPLED = 24  # variables; past this, few samples have different values of the first ones
 _MOST_LEAVES = 200

@@ -15,18 +15,9 @@ from layerpoly_ros.inference.approximation import sampling, solvers
 from layerpoly_ros.inference.approximation.cores import Core, Solution, cores
 from layerpoly_ros.inference.elimination import LogTable
 from layerpoly_ros.inference.engine import Engine
-from layerpoly_ros.inference.factors import (
-    EMPTY,
-    Factor,
-    OverBudget,
-    Potential,
-    Variable,
-    entries,
-    from_logs,
-    in_order,
-)
+from layerpoly_ros.inference.factors import Epoch, Factor, OverBudget, Variable, entries, in_order
 from layerpoly_ros.inference.joint import conditionals
-from layerpoly_ros.inference.tree import Epoch
+from layerpoly_ros.inference.potentials import EMPTY, Potential, from_logs
 from layerpoly_ros.undo import UndoLog
 
 _WORKING = 2**13  # entries of a table in a sampled part, where larger ones cost time and gain none

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from layerpoly_ros.model.schema import PlainVariable
 from layerpoly_ros.polytree.layers import cycle_refusal
 from layerpoly_ros.undo import UndoLog
-from layerpoly_ros.world.deadlines import Deadlines
-from layerpoly_ros.world.items import Item, Merge, Observation, identify
+from layerpoly_ros.world.holding.deadlines import Deadlines
+from layerpoly_ros.world.reading.items import Item, Merge, Observation, identify
 from layerpoly_ros.world.results import WaitingItem
 
 

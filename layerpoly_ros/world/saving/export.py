@@ -6,8 +6,8 @@ import numpy as np
 
 from layerpoly_ros.inference.factors import Factor, Variable
 from layerpoly_ros.model.schema import PlainVariable
-from layerpoly_ros.world.state import State
-from layerpoly_ros.world.variables import WorldVariable
+from layerpoly_ros.world.holding.variables import WorldVariable
+from layerpoly_ros.world.parts import State
 
 
 def as_network(state: State) -> tuple[list[PlainVariable], dict[str, np.ndarray]]:
@@ -54,7 +54,7 @@ def as_network(state: State) -> tuple[list[PlainVariable], dict[str, np.ndarray]
             add(variable, cause.parents, cause.table)
         if variable.evidence is not None:
             evidence[variable.name] = _likelihood(variable.evidence)
-    for scope, residual in state.memory.residuals.items():
+    for scope, residual in state.forgotten.residuals.items():
         yes, parents, name = _likelihood(residual), parent_names(scope), fresh("forgotten")
         table = np.stack([1 - yes, yes], axis=1)
         network.append(PlainVariable(name, ("no", "yes"), parents, table))

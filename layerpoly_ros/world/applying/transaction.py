@@ -7,9 +7,14 @@ from collections.abc import Iterable, Sequence
 
 from layerpoly_ros.errors import Refused, listed, quoted
 from layerpoly_ros.model.schema import PlainVariable
-from layerpoly_ros.world import edits
-from layerpoly_ros.world.evidence import interpret, sensor_named, weights
-from layerpoly_ros.world.items import (
+from layerpoly_ros.world.applying import edits
+from layerpoly_ros.world.applying.refusals import FAILURES, reason
+from layerpoly_ros.world.applying.surprise import Scales
+from layerpoly_ros.world.holding.evidence import interpret, sensor_named, weights
+from layerpoly_ros.world.holding.variables import Reading, WorldVariable
+from layerpoly_ros.world.holding.waiting import Entry
+from layerpoly_ros.world.parts import State
+from layerpoly_ros.world.reading.items import (
     Departure,
     Individual,
     Item,
@@ -21,11 +26,6 @@ from layerpoly_ros.world.items import (
     identify,
     to_plain,
 )
-from layerpoly_ros.world.reasons import FAILURES, reason
-from layerpoly_ros.world.state import State
-from layerpoly_ros.world.surprise import Scales
-from layerpoly_ros.world.variables import Reading, WorldVariable
-from layerpoly_ros.world.waiting import Entry
 
 
 class Transaction:
@@ -122,7 +122,7 @@ class Transaction:
 
     def _merge(self, items: Sequence[Merge]) -> None:
         """Merge together all that is known, and let the rest wait."""
-        known = dict.fromkeys(e for e in items if self._state.scene.individuals.keys() >= set(e))
+        known = dict.fromkeys(e for e in items if self._state.entities.individuals.keys() >= set(e))
         for item in items:
             if item not in known:
                 self._offer(item)
@@ -164,7 +164,7 @@ class Transaction:
         """Apply an item, or let it wait."""
         try:
             if isinstance(item, Individual):
-                self._arrived(item.id, self._state.scene.announce(item))
+                self._arrived(item.id, self._state.entities.announce(item))
                 self._state.renew(item.id)
                 return
             self._state.waiting.supersede(item)
@@ -175,19 +175,19 @@ class Transaction:
 
     def _attempt(self, item: Item) -> tuple[str, ...]:
         """Apply an item if all that it refers to is there, or else give what is not."""
-        state, scene = self._state, self._state.scene
+        state, entities = self._state, self._state.entities
         if isinstance(item, Observation):
             return self._observe(item)
         if isinstance(item, Relation):
             for name in item.args:
                 state.renew(name)
-            if not (needs := scene.check_relation(item)):
+            if not (needs := entities.check_relation(item)):
                 self._relate(item)
         elif isinstance(item, PlainVariable):
-            if not (needs := scene.check_variable(item, self._coming)):
-                self._arrived(item.name, scene.define([item]))
+            if not (needs := entities.check_variable(item, self._coming)):
+                self._arrived(item.name, entities.define([item]))
         elif isinstance(item, Merge):
-            if not (needs := scene.missing_individuals(item)):
+            if not (needs := entities.missing_individuals(item)):
                 edits.merge(state, [item])
         elif not (needs := () if edits.is_known(state, item.name) else (item.name,)):
             edits.depart(state, [item.name], item.forget)
@@ -196,7 +196,7 @@ class Transaction:
 
     def _relate(self, item: Relation) -> None:
         state = self._state
-        self._arrived(item.id, state.scene.relate(item))
+        self._arrived(item.id, state.entities.relate(item))
         for key, attribute in state.model.relations[item.type].attributes.items():
             name = f"{item.id}.{key}"
             if attribute.observed is not None and name not in state.evidence.by_id:
@@ -208,7 +208,7 @@ class Transaction:
         if variable is None:
             if item.sensor:
                 weights(item, sensor_named(state.model.sensors, item.sensor).readings)
-            return state.scene.missing_variables([item.variable])
+            return state.entities.missing_variables([item.variable])
         key = item.id or len(self._readings)
         self._readings[key] = interpret(item, variable, state.model.sensors)
         state.renew(variable.owner)

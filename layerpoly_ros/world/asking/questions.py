@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from layerpoly_ros.inference.factors import Factor, Impossible, OverBudget, Potential
-from layerpoly_ros.world.evidence import DIVISIBLE
+from layerpoly_ros.inference.factors import Factor, Impossible, OverBudget
+from layerpoly_ros.inference.potentials import Potential
+from layerpoly_ros.world.holding.evidence import DIVISIBLE
+from layerpoly_ros.world.holding.variables import WorldVariable
+from layerpoly_ros.world.parts import State
 from layerpoly_ros.world.results import Reason
-from layerpoly_ros.world.state import State
-from layerpoly_ros.world.variables import WorldVariable
 
 
 def _pairs(

@@ -10,11 +10,12 @@ import numpy as np
 
 from layerpoly_ros.errors import Refused, quoted, unknown
 from layerpoly_ros.inference.engine import Engine
-from layerpoly_ros.inference.factors import Factor, Impossible, from_logs, log
+from layerpoly_ros.inference.factors import Factor, Impossible
+from layerpoly_ros.inference.potentials import from_logs, log
 from layerpoly_ros.model.schema import Sensor
 from layerpoly_ros.undo import UndoLog
-from layerpoly_ros.world.items import Observation
-from layerpoly_ros.world.variables import Reading, WorldVariable
+from layerpoly_ros.world.holding.variables import Reading, WorldVariable
+from layerpoly_ros.world.reading.items import Observation
 
 DIVISIBLE = -50.0
 """A reading with no smaller log can be divided out of a belief, with nothing lost to underflow."""

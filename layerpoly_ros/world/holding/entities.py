@@ -9,12 +9,12 @@ from layerpoly_ros.inference.factors import Scope, entries
 from layerpoly_ros.model.schema import Attribute, Model, PlainVariable, RelationType, Table
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.undo import UndoLog
-from layerpoly_ros.world.items import Individual, Relation
-from layerpoly_ros.world.network import Network
-from layerpoly_ros.world.variables import Cause, WorldVariable
+from layerpoly_ros.world.holding.compiling import Network
+from layerpoly_ros.world.holding.variables import Cause, WorldVariable
+from layerpoly_ros.world.reading.items import Individual, Relation
 
 
-class Scene:
+class Entities:
     """What has been announced. Ids and variables share one set of names."""
 
     def __init__(self, undo: UndoLog, network: Network, model: Model, settings: Settings) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from layerpoly_ros.errors import Refused, listed
 from layerpoly_ros.inference.factors import Impossible
-from layerpoly_ros.world.evidence import DIVISIBLE
-from layerpoly_ros.world.state import State
-from layerpoly_ros.world.variables import Reading
+from layerpoly_ros.world.holding.evidence import DIVISIBLE
+from layerpoly_ros.world.holding.variables import Reading
+from layerpoly_ros.world.parts import State
 
 
 class Scales:

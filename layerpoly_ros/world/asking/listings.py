@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from layerpoly_ros.inference.factors import EMPTY
+from layerpoly_ros.inference.potentials import EMPTY
 from layerpoly_ros.store import Journal
+from layerpoly_ros.world.holding.variables import WorldVariable
+from layerpoly_ros.world.parts import State
 from layerpoly_ros.world.results import Cluster, Entity, Link, Statistics, Structure, VariableInfo
-from layerpoly_ros.world.state import State
-from layerpoly_ros.world.variables import WorldVariable
 
 
 def variable_info(variable: WorldVariable) -> VariableInfo:
@@ -20,7 +20,7 @@ def individuals(state: State) -> list[Entity]:
     """Every individual."""
     return [
         Entity(each.id, each.type, _names(state, each.id), position=each.position)
-        for each in state.scene.individuals.values()
+        for each in state.entities.individuals.values()
     ]
 
 
@@ -28,12 +28,12 @@ def relations(state: State) -> list[Entity]:
     """Every relation."""
     return [
         Entity(each.id, each.type, _names(state, each.id), each.args)
-        for each in state.scene.relations.values()
+        for each in state.entities.relations.values()
     ]
 
 
 def _names(state: State, owner: str) -> tuple[str, ...]:
-    return tuple(variable.name for variable in state.scene.variables_of(owner))
+    return tuple(variable.name for variable in state.entities.variables_of(owner))
 
 
 def structure(state: State) -> Structure:
@@ -57,14 +57,14 @@ def statistics(state: State, journal: Journal | None) -> Statistics:
     engine = state.engine
     return Statistics(
         variables=len(state.network.variables),
-        individuals=len(state.scene.individuals),
-        relations=len(state.scene.relations),
+        individuals=len(state.entities.individuals),
+        relations=len(state.entities.relations),
         clusters=len(state.network.polytree.forest.clusters),
         waiting=len(state.waiting.entries),
         sources=len(state.sources.records),
         tables=sum(engine.forest.sizes.values()),
         largest_table=max(engine.forest.sizes, default=0),
-        hidden_variables=len(state.memory.hidden),
+        hidden_variables=len(state.forgotten.hidden),
         approximated_tables=sum(each.values is not EMPTY for each in engine.loose),
         converged=engine.converged(),
         tables_rebuilt=engine.compiler.tables_rebuilt,

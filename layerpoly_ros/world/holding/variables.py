@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from layerpoly_ros.errors import Refused, quoted
-from layerpoly_ros.inference.factors import Factor, OverBudget, Potential, Scope, Variable
-from layerpoly_ros.world.items import Observation
+from layerpoly_ros.inference.factors import Factor, OverBudget, Scope, Variable
+from layerpoly_ros.inference.potentials import Potential
+from layerpoly_ros.world.reading.items import Observation
 
 _NO_CHOICE = Potential(np.ones(1))
 

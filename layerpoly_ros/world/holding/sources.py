@@ -7,7 +7,7 @@ from typing import NamedTuple
 from layerpoly_ros.errors import Refused, quoted
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.undo import UndoLog
-from layerpoly_ros.world.deadlines import Clock
+from layerpoly_ros.world.holding.deadlines import Clock
 
 _MOST_GAPS = 256  # for each source; a number in an older gap counts as a repeat
 

@@ -8,20 +8,14 @@ from contextlib import suppress
 from layerpoly_ros.errors import Refused
 from layerpoly_ros.inference.approximation import ApproximateEngine
 from layerpoly_ros.inference.engine import Engine
-from layerpoly_ros.inference.factors import (
-    Factor,
-    OverBudget,
-    Potential,
-    Variable,
-    entries,
-    in_order,
-)
+from layerpoly_ros.inference.factors import Factor, OverBudget, Variable, entries, in_order
+from layerpoly_ros.inference.potentials import Potential
 from layerpoly_ros.polytree.forest import Cluster
 from layerpoly_ros.polytree.layers import LayeredPolytree
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.undo import UndoLog
-from layerpoly_ros.world import chains
-from layerpoly_ros.world.variables import Cause, WorldVariable
+from layerpoly_ros.world.holding import cause_order
+from layerpoly_ros.world.holding.variables import Cause, WorldVariable
 
 
 class Network:
@@ -123,16 +117,16 @@ class Network:
         removed, added, mark = list(self._removed), list(self._added), undo.mark()
         try:
             engine.change(removed, added, may_loosen=False, pack=pack, order=order)
-            if not (suspects := chains.knotted(engine.compiler.built)):
+            if not (suspects := cause_order.knotted(engine.compiler.built)):
                 return
             largest = max(map(entries, engine.compiler.built))
         except OverBudget as failure:
-            suspects = chains.chained([failure.variables, *(each.scope for each in added)])
+            suspects = cause_order.chained([failure.variables, *(each.scope for each in added)])
             largest = failure.entries
         undo.rollback(mark)
         for variable in suspects:
             if self.variables.get(variable.name) is variable:
-                self.set_influences(variable, chains.walked(variable, engine, removed, added))
+                self.set_influences(variable, cause_order.walked(variable, engine, removed, added))
                 self._emit(variable, variable.tables(engine.limit))
         if list(self._added) != added:
             with suppress(OverBudget):

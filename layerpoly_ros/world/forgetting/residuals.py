@@ -22,20 +22,20 @@ from layerpoly_ros.inference.factors import (
     Scope,
     Variable,
     entries,
-    from_logs,
     in_order,
 )
+from layerpoly_ros.inference.potentials import from_logs
 from layerpoly_ros.inference.rebuild import covering
 from layerpoly_ros.undo import UndoLog
-from layerpoly_ros.world.network import Network
-from layerpoly_ros.world.variables import Cause, Helper, WorldVariable, forgotten_cause
+from layerpoly_ros.world.holding.compiling import Network
+from layerpoly_ros.world.holding.variables import Cause, Helper, WorldVariable, forgotten_cause
 
 T = TypeVar("T")
 _SMALL = 1024  # a residual up to this size is always worth a variable less
 _ROUNDING = 1e-14
 
 
-class Memory:
+class Forgotten:
     """Hidden variables, and residual factors with at most one for each scope."""
 
     def __init__(self, undo: UndoLog, network: Network) -> None:

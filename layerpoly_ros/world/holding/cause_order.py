@@ -13,7 +13,7 @@ from layerpoly_ros.inference.engine import Engine
 from layerpoly_ros.inference.factors import Factor, OverBudget, Scope, Variable, entries
 from layerpoly_ros.inference.tree import span
 from layerpoly_ros.inference.triangulation import depth_first, eliminate
-from layerpoly_ros.world.variables import Cause, Helper, WorldVariable
+from layerpoly_ros.world.holding.variables import Cause, Helper, WorldVariable
 
 _SMALL = 4096  # a table up to this size is not worth a new order
 _CROSSINGS = 3  # helpers that a table of a well-ordered chain may hold

@@ -18,20 +18,21 @@ from layerpoly_ros.errors import InputError, Refused, listed
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.store import Journal, model_record
-from layerpoly_ros.world import edits, snapshot
-from layerpoly_ros.world.items import Update, describe, to_plain
-from layerpoly_ros.world.parsing import Parser
-from layerpoly_ros.world.reasons import FAILURES, reason
+from layerpoly_ros.world.applying import edits
+from layerpoly_ros.world.applying.refusals import FAILURES, reason
+from layerpoly_ros.world.applying.transaction import Transaction
+from layerpoly_ros.world.holding.waiting import Entry
+from layerpoly_ros.world.parts import State
+from layerpoly_ros.world.reading.items import Update, describe, to_plain
+from layerpoly_ros.world.reading.parsing import Parser
 from layerpoly_ros.world.results import Result, Status
-from layerpoly_ros.world.state import State
-from layerpoly_ros.world.transaction import Transaction
-from layerpoly_ros.world.waiting import Entry
+from layerpoly_ros.world.saving import snapshot
 
 T = TypeVar("T")
 _NAMED = 5  # items that a result's reason names before it only counts
 
 
-class Ledger:
+class Cycle:
     """Owns the state of a world, and is the only one to commit to it."""
 
     def __init__(self, model: Model, settings: Settings) -> None:

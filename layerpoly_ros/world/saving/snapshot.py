@@ -10,30 +10,36 @@ from layerpoly_ros.errors import Refused
 from layerpoly_ros.inference.elimination import LogTable
 from layerpoly_ros.inference.factors import Variable
 from layerpoly_ros.model.schema import PlainVariable
-from layerpoly_ros.world.items import Individual, Relation, identify, to_plain
-from layerpoly_ros.world.memory import uniform
-from layerpoly_ros.world.parsing import Parser
-from layerpoly_ros.world.sources import Record
-from layerpoly_ros.world.state import PACK, State
-from layerpoly_ros.world.variables import Cause, Helper, Reading, WorldVariable, forgotten_cause
-from layerpoly_ros.world.waiting import Entry
+from layerpoly_ros.world.forgetting.residuals import uniform
+from layerpoly_ros.world.holding.sources import Record
+from layerpoly_ros.world.holding.variables import (
+    Cause,
+    Helper,
+    Reading,
+    WorldVariable,
+    forgotten_cause,
+)
+from layerpoly_ros.world.holding.waiting import Entry
+from layerpoly_ros.world.parts import PACK, State
+from layerpoly_ros.world.reading.items import Individual, Relation, identify, to_plain
+from layerpoly_ros.world.reading.parsing import Parser
 
 
 def take(state: State) -> dict[str, Any]:
     """Everything that the model does not already say. Likelihoods and residuals are in logs."""
-    scene, waiting, polytree = state.scene, state.waiting, state.network.polytree
+    entities, waiting, polytree = state.entities, state.waiting, state.network.polytree
     variables = state.network.variables.values()
-    unnamed = list(state.memory.hidden)
+    unnamed = list(state.forgotten.hidden)
     unnamed += [c.parents[0] for each in variables for c in each.forgotten()]
     numbers = {variable: number for number, variable in enumerate(unnamed)}
     return {
         "revision": state.revision,
         "clock": [state.clock.age, state.clock.time],
         "sources": [[name, *record] for name, record in state.sources.records.items()],
-        "individuals": list(scene.individuals.values()),
+        "individuals": list(entities.individuals.values()),
         "expiry": state.expiry.at,
         "departures": [state.departures, state.departed.at],
-        "relations": list(scene.relations.values()),
+        "relations": list(entities.relations.values()),
         "variables": [
             [each.name, each.states, each.parent_names(), each.own.table.ravel().tolist()]
             for each in variables
@@ -54,14 +60,14 @@ def take(state: State) -> dict[str, Any]:
             for reading in each.readings
         ]
         + [["", e.name, e.pooled.tolist(), None] for e in variables if e.pooled is not None],
-        "unnamed": [[each.size, each in state.memory.hidden] for each in unnamed],
+        "unnamed": [[each.size, each in state.forgotten.hidden] for each in unnamed],
         "residuals": [
             [
                 [numbers.get(each, each.name) for each in scope],
                 factor.logs().tolist(),
-                state.memory.is_guessed(scope),
+                state.forgotten.is_guessed(scope),
             ]
-            for scope, factor in state.memory.residuals.items()
+            for scope, factor in state.forgotten.residuals.items()
         ],
         "waiting": [
             [ticket, identify(item)[0], to_plain(item), needs, waiting.deadlines.at[ticket]]
@@ -79,22 +85,22 @@ def take(state: State) -> dict[str, Any]:
 
 def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
     """Fill an empty state."""
-    scene, network = state.scene, state.network
+    entities, network = state.entities, state.network
     variables = network.variables
     state.revision = saved["revision"]
     state.clock.set(*saved["clock"])
     for name, highest, gaps, age in saved["sources"]:
         state.sources.records[name] = Record(highest, tuple(map(tuple, gaps)), age)
     for name, kind, position in saved["individuals"]:
-        scene.announce(Individual(name, kind, tuple(position)))
+        entities.announce(Individual(name, kind, tuple(position)))
     for name, deadline in saved["expiry"].items():
         state.expiry.set(name, deadline)
     state.departures, departed = saved["departures"]
     for name, number in departed.items():
         state.departed.set(name, number)
     for name, kind, args in saved["relations"]:
-        scene.relate(Relation(name, kind, tuple(args)))
-    scene.define(
+        entities.relate(Relation(name, kind, tuple(args)))
+    entities.define(
         [
             PlainVariable(name, tuple(states), tuple(parents), np.reshape(table, (-1, len(states))))
             for name, states, parents, table in saved["variables"]
@@ -104,17 +110,21 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
         network.set_own(variables[name], uniform((), variables[name]))
 
     unnamed = [Variable(_label(number), size) for number, (size, _) in enumerate(saved["unnamed"])]
-    state.memory.hide(v for v, (_, hidden) in zip(unnamed, saved["unnamed"], strict=True) if hidden)
+    state.forgotten.hide(
+        v for v, (_, hidden) in zip(unnamed, saved["unnamed"], strict=True) if hidden
+    )
     for name, influences in saved["influences"].items():
         _restore_influences(state, variables[name], influences, unnamed)
     for names, logs, guessed in saved["residuals"]:
         if guessed and state.settings.over_budget != "approximate":
             raise Refused("it holds approximate beliefs, so it needs `over_budget: approximate`")
         scope = tuple(unnamed[each] if isinstance(each, int) else variables[each] for each in names)
-        state.memory.keep(LogTable(scope, np.reshape(logs, [each.size for each in scope])), guessed)
+        state.forgotten.keep(
+            LogTable(scope, np.reshape(logs, [each.size for each in scope])), guessed
+        )
     network.flush(
         arrange=lambda: network.polytree.restore(saved["clusters"], saved["last_cluster"]),
-        pack=0 if scene.individuals else PACK,
+        pack=0 if entities.individuals else PACK,
         order=saved["order"],
     )
     for name, variable, logs, finding in saved["readings"]:
@@ -148,7 +158,7 @@ def _restore_influences(
 
 
 def _lost_its_table(state: State, variable: WorldVariable) -> bool:
-    attributes = state.scene.attributes(variable.owner)
+    attributes = state.entities.attributes(variable.owner)
     if attributes is None:
         return False
     return variable.own.table is not attributes[variable.name.rpartition(".")[2]].table.values

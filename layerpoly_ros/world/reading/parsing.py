@@ -14,7 +14,14 @@ import numpy as np
 from layerpoly_ros.errors import Refused, quoted, unknown
 from layerpoly_ros.model.schema import PlainVariable, RowError, normalised
 from layerpoly_ros.settings import Settings
-from layerpoly_ros.world.items import Departure, Individual, Merge, Observation, Relation, Update
+from layerpoly_ros.world.reading.items import (
+    Departure,
+    Individual,
+    Merge,
+    Observation,
+    Relation,
+    Update,
+)
 
 _Fields = Mapping[str, Any]
 _UPDATE = frozenset([*Update._fields, "header"])

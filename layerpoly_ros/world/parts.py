@@ -5,13 +5,13 @@ from __future__ import annotations
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.undo import UndoLog
-from layerpoly_ros.world.deadlines import Clock, Deadlines
-from layerpoly_ros.world.evidence import Evidence
-from layerpoly_ros.world.memory import Memory
-from layerpoly_ros.world.network import Network
-from layerpoly_ros.world.scene import Scene
-from layerpoly_ros.world.sources import Sources
-from layerpoly_ros.world.waiting import Waiting
+from layerpoly_ros.world.forgetting.residuals import Forgotten
+from layerpoly_ros.world.holding.compiling import Network
+from layerpoly_ros.world.holding.deadlines import Clock, Deadlines
+from layerpoly_ros.world.holding.entities import Entities
+from layerpoly_ros.world.holding.evidence import Evidence
+from layerpoly_ros.world.holding.sources import Sources
+from layerpoly_ros.world.holding.waiting import Waiting
 
 RECENT = 1024
 """How many names that have gone are remembered."""
@@ -32,8 +32,8 @@ class State:
         self.network = Network(undo, settings)
         self.engine = self.network.engine
         self.evidence = Evidence(undo, self.engine, settings.max_observations)
-        self.memory = Memory(undo, self.network)
-        self.scene = Scene(undo, self.network, model, settings)
+        self.forgotten = Forgotten(undo, self.network)
+        self.entities = Entities(undo, self.network, model, settings)
         self.waiting = Waiting(undo)
         self.expiry: Deadlines[str] = Deadlines(undo)
         self.departed: Deadlines[str] = Deadlines(undo)
@@ -41,7 +41,7 @@ class State:
 
     def load(self) -> None:
         """Add the model's own variables, in their order-free clusters."""
-        self.scene.define(self.model.variables)
+        self.entities.define(self.model.variables)
         self.network.flush(arrange=self.network.polytree.recluster, pack=PACK)
         if self.engine.loose:
             self.engine.settle()
@@ -59,7 +59,7 @@ class State:
 
     def renew(self, name: str) -> None:
         """Start the `forget_after` of `name` again, if it is an individual that has one."""
-        individual = self.scene.individuals.get(name)
+        individual = self.entities.individuals.get(name)
         if individual is not None:
             span = self.model.types[individual.type].forget_after
             if span is not None:

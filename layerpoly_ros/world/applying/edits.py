@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterable
 
 from layerpoly_ros.errors import Refused, quoted
 from layerpoly_ros.model.schema import PlainVariable
-from layerpoly_ros.world.items import Item, Merge, Observation, Relation
-from layerpoly_ros.world.state import State
-from layerpoly_ros.world.variables import Cause, Reading, WorldVariable
-from layerpoly_ros.world.waiting import Entry
+from layerpoly_ros.world.holding.variables import Cause, Reading, WorldVariable
+from layerpoly_ros.world.holding.waiting import Entry
+from layerpoly_ros.world.parts import State
+from layerpoly_ros.world.reading.items import Item, Merge, Observation, Relation
 
 
 def is_known(state: State, name: str) -> bool:
@@ -17,64 +17,66 @@ def is_known(state: State, name: str) -> bool:
     variable = state.network.variables.get(name)
     if variable is not None and variable.owner:
         raise Refused(f"it is an attribute; name its owner, {quoted(variable.owner)}")
-    return variable is not None or state.scene.attributes(name) is not None
+    return variable is not None or state.entities.attributes(name) is not None
 
 
 def depart(state: State, names: Collection[str], forget: bool) -> None:
     """Take out known ids and plain variables, with their relations."""
-    scene, memory = state.scene, state.memory
+    entities, forgotten = state.entities, state.forgotten
     leaving = dict.fromkeys(names)
     for name in names:
-        leaving.update(dict.fromkeys(sorted(scene.relations_of.get(name, ()))))
-    variables = {variable: name for name in leaving for variable in scene.variables_of(name)}
+        leaving.update(dict.fromkeys(sorted(entities.relations_of.get(name, ()))))
+    variables = {variable: name for name in leaving for variable in entities.variables_of(name)}
     orphans = _plain_children(state, variables)
     if forget:
         for variable in variables:
-            memory.fold(variable)
+            forgotten.fold(variable)
         for orphan in orphans:
-            memory.fold_cause(orphan, orphan.own)
+            forgotten.fold_cause(orphan, orphan.own)
     else:
         for orphan, parent in orphans.items():
             raise Refused(
                 f"remove {quoted(variables[parent])}: the plain variable {quoted(orphan.name)} "
                 f"would lose its parent {quoted(parent.name)}"
             )
-        memory.release(variables)
+        forgotten.release(variables)
 
-    for relation in [scene.relations[name] for name in leaving if name in scene.relations]:
-        for variable, cause in scene.influences(relation):
+    for relation in [entities.relations[name] for name in leaving if name in entities.relations]:
+        for variable, cause in entities.influences(relation):
             if variable in variables:
                 continue
             if forget and set(cause.owners) == {relation.id}:
-                memory.fold_cause(variable, cause)
+                forgotten.fold_cause(variable, cause)
             else:
-                scene.disown(variable, cause, relation.id)
-        scene.unlist(relation)
+                entities.disown(variable, cause, relation.id)
+        entities.unlist(relation)
     _delete(state, leaving, variables)
     gone = {*leaving, *(variable.name for variable in variables)}
     for ticket, entry in list(state.waiting.entries.items()):
         if _belongs(entry.item, gone):
             state.waiting.take(ticket)
-    memory.compact()
+    forgotten.compact()
 
 
 def merge(state: State, items: Iterable[Merge]) -> None:
     """Make pairs of known individuals one. Only the world after all of them has to be valid."""
-    scene, network = state.scene, state.network
+    entities, network = state.entities, state.network
     names: dict[str, str] = {}
     for item in items:
-        keep, drop = (scene.individuals[_survivor(name, names)] for name in item)
+        keep, drop = (entities.individuals[_survivor(name, names)] for name in item)
         if keep.type != drop.type:
             raise Refused(f"the types differ: {quoted(keep.type)} and {quoted(drop.type)}")
         if keep.id != drop.id:
             names[drop.id] = keep.id
             if not keep.position:
-                scene.announce(keep._replace(position=drop.position))
+                entities.announce(keep._replace(position=drop.position))
     dropped = {name: _survivor(name, names) for name in names}
     twins = {
         old: new
         for name, survivor in dropped.items()
-        for old, new in zip(scene.variables_of(name), scene.variables_of(survivor), strict=True)
+        for old, new in zip(
+            entities.variables_of(name), entities.variables_of(survivor), strict=True
+        )
     }
     names = {**dropped, **{old.name: new.name for old, new in twins.items()}}
 
@@ -83,17 +85,17 @@ def merge(state: State, items: Iterable[Merge]) -> None:
         if len(set(parents)) < len(parents):
             raise Refused(f"{quoted(child.name)} would have the same parent twice")
         network.set_own(child, Cause(parents, child.own.table))
-    for name in sorted({each for gone in dropped for each in scene.relations_of[gone]}):
-        relation = scene.relations[name]
-        scene.relate(relation._replace(args=_renamed(relation.args, names)), merged=True)
+    for name in sorted({each for gone in dropped for each in entities.relations_of[gone]}):
+        relation = entities.relations[name]
+        entities.relate(relation._replace(args=_renamed(relation.args, names)), merged=True)
     for old, new in twins.items():
-        state.memory.substitute(old, new)
+        state.forgotten.substitute(old, new)
         _move_readings(state, old, new)
-    state.memory.release(twins)
+    state.forgotten.release(twins)
     _delete(state, dropped, twins)
     for name in dropped.values():
         state.renew(name)
-    state.memory.compact()
+    state.forgotten.compact()
     _rename_waiting(state, names)
 
 
@@ -124,8 +126,8 @@ def _delete(state: State, names: Iterable[str], variables: Iterable[WorldVariabl
         state.network.delete(variable)
     for name in names:
         state.note_departure(name)
-        if name in state.scene.individuals:
-            state.scene.unlist_individual(name)
+        if name in state.entities.individuals:
+            state.entities.unlist_individual(name)
             state.expiry.set(name, None)
 
 

@@ -1,0 +1,1 @@
+"""Questions and listings. None of them changes the world."""

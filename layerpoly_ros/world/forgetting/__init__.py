@@ -1,0 +1,1 @@
+"""What stays of the forgotten, and when it is summed out."""

@@ -1,0 +1,1 @@
+"""What a world holds: entities, variables, evidence, waiting items and sources."""

@@ -1,0 +1,1 @@
+"""From a caller's mapping to a checked update. Nothing here needs a world."""

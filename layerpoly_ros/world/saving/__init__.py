@@ -1,0 +1,1 @@
+"""A world as a snapshot for the store, or as a network for other tools."""
