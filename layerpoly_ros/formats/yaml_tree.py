@@ -6,27 +6,27 @@ aliases are measured before they cost anything.
 
 from __future__ import annotations
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import yaml
 
 from layerpoly_ros.errors import quoted
-from layerpoly_ros.formats.checks import Checks, Mistake
+from layerpoly_ros.formats.checks import Checks, Mistake, ModelError
 from layerpoly_ros.formats.text import most_values
+from layerpoly_ros.formats.yaml_rows import Node, measure, row_value, without_rows
+
+__all__ = ["Node", "parse_yaml"]
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "seq", "map")
 }
-
-
-@dataclass(slots=True)
-class Node:
-    """Text, a list or a mapping. The value in a mapping has the line of its key."""
-
-    line: int
-    value: str | list[Node] | dict[str, Node]
+# No-break and other wide spaces, which come with copied text. To YAML they are letters.
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_ANCHOR = re.compile(r"^(?:[&!]\S*\s+){1,2}")
 
 
 @dataclass(slots=True)
@@ -40,8 +40,17 @@ class _Measured:
 
 def parse_yaml(text: str, checks: Checks) -> Node:
     """The file's one document."""
+    shorter, rows = without_rows(text)
+    if rows:
+        # After any mistake, the parser reads all of the text, so that it words the message.
+        with suppress(Mistake, ModelError, yaml.YAMLError):
+            trial = Checks(checks.path, checks.settings)
+            root = _Builder(shorter, rows, trial).document()
+            trial.finish()
+            if not rows:  # One that is left over stood inside a name.
+                return root
     try:
-        return _Builder(text, checks).document()
+        return _Builder(text, {}, checks).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = f"not valid YAML: {error.problem}"
@@ -61,8 +70,11 @@ def parse_yaml(text: str, checks: Checks) -> Node:
 
 
 class _Builder:
-    def __init__(self, text: str, checks: Checks) -> None:
-        self._events: Any = yaml.parse(text, _LOADER)
+    def __init__(self, text: str, rows: dict[int, str], checks: Checks) -> None:
+        spaced, odd = _ODD_SPACE.subn(" ", text)
+        self._as_typed = text if odd else ""
+        self._events: Any = yaml.parse(spaced, _LOADER)
+        self._rows = rows
         self._checks = checks
         self._anchors: dict[str, _Measured] = {}
         self._values = 0
@@ -94,7 +106,9 @@ class _Builder:
             self._checks.add(line, f"the YAML tag {quoted(event.tag)} is not supported")
         if isinstance(event, yaml.ScalarEvent):
             self._count(line, 1, level)
-            built = _Measured(Node(line, event.value), 1, 0)
+            built = _Measured(Node(line, self._scalar(event)), 1, 0)
+        elif row := self._rows.pop(event.end_mark.index, None):
+            built = self._row(row, line, event.end_mark.line + 1, level)
         else:
             before = self._values
             self._count(line, 1, level + 1)
@@ -111,6 +125,27 @@ class _Builder:
         if event.anchor:
             self._anchors[event.anchor] = built
         return built
+
+    def _scalar(self, event: Any) -> str:
+        """Odd spaces part words like any other, but stay as typed inside a name."""
+        if self._as_typed:
+            typed = self._as_typed[event.start_mark.index : event.end_mark.index]
+            if _ODD_SPACE.search(typed):
+                with suppress(yaml.YAMLError):
+                    for alone in yaml.parse(_ANCHOR.sub("", typed), _LOADER):
+                        if isinstance(alone, yaml.ScalarEvent) and (
+                            _ODD_SPACE.sub(" ", alone.value) == _ODD_SPACE.sub(" ", event.value)
+                        ):
+                            return alone.value
+        return str(event.value)
+
+    def _row(self, row: str, line: int, first_line: int, level: int) -> _Measured:
+        values, depth = measure(row)
+        self._count(line, values, level + depth)
+        value = row_value(row, first_line)
+        if value is None or not isinstance(next(self._events), yaml.SequenceEndEvent):
+            raise Mistake
+        return _Measured(Node(line, value), values, depth)
 
     def _paired(self, items: list[Node], merges: set[int]) -> dict[str, Node]:
         """Keys and values as a mapping. `merges` has the id of each `<<` without quotes."""
