@@ -32,6 +32,8 @@ _PARSERS: dict[str, Callable[[str, Checks], Model]] = {
     ".xmlbif": parse_xmlbif,
     ".xml": parse_xmlbif,
     ".net": parse_net,
+    ".oobn": parse_net,
+    ".hugin": parse_net,
     ".xdsl": parse_xdsl,
 }
 

@@ -7,21 +7,27 @@ with string methods, which is many times faster than a parser that sees every nu
 from __future__ import annotations
 
 import re
+from collections import deque
 from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from layerpoly_ros.errors import quoted, unknown
-from layerpoly_ros.formats.checks import Checks, Mistake, numbers
+from layerpoly_ros.formats.checks import Checks, Mistake
 from layerpoly_ros.formats.identifiers import NOTE, restored
-from layerpoly_ros.formats.network import Network
-from layerpoly_ros.model.schema import Model, RowError, normalised
+from layerpoly_ros.formats.network import Network, numbered, probabilities
+from layerpoly_ros.model.schema import Model
 
 _MASKED = ('"', "//", "/*", "property")
 _MASK_START = re.compile("|".join(map(re.escape, _MASKED)))
-_QUOTED = re.compile(r'"[^"\n]*"')
-_PROPERTY = re.compile(r'property(?=[\s";])[^;"]*(?:"[^"\n]*"[^;"]*){0,99};|property\s[^;]*;')
+# \" is a quote within a name, unless the name can only end there.
+_STRING = r'"[^"\n]*(?:(?<=\\)"[^"\n]*){0,99}"(?![^\s,;|(){}/])'
+_QUOTED = re.compile(rf'{_STRING}|"[^"\n]*"')
+_PROPERTY = re.compile(
+    rf'property\s*{_STRING}\s*;|property(?=[\s";])[^;"]*(?:"[^"\n]*"[^;"]*){{0,99}};'
+    r"|property\s[^;]*;"
+)
 _NOTE = re.compile(rf'property\s+{NOTE}\s*=\s*"([^"]*)"')
 _PLACEHOLDER = re.compile("\0(\\d+)\0")
 _WORD = re.compile(r"[\s;]*(\w+|\S|)")
@@ -41,6 +47,7 @@ class _Reader:
         self._network = Network(checks)
         self._strings: list[str] = []
         self._notes: list[str] = []
+        self._properties: deque[tuple[int, str]] = deque()  # by place in the masked text
 
     def model(self, text: str) -> Model:
         text = self._mask(text)
@@ -53,6 +60,10 @@ class _Reader:
                 raise Mistake(line, unknown("block", found, ("network", "variable", "probability")))
             start, at = _braces(text, word.end(), line)
             head, body = text[word.end() : start], text[start + 1 : at - 1]
+            while self._properties and self._properties[0][0] < at:
+                place, held = self._properties.popleft()
+                if word[1] == "variable" and place > start:
+                    self._network.pass_over(line, self._name(head), held)
             with self._checks.part():
                 if word[1] == "variable":
                     self._network.declare(line, self._name(head), partial(self._states, line, body))
@@ -73,7 +84,7 @@ class _Reader:
         """Blank out comments and properties, and put a number in place of each quoted name."""
         if not any(mark in text for mark in _MASKED):
             return text
-        kept, at, last = [], 0, ""
+        kept, at, last, length = [], 0, "", 0
         while found := _MASK_START.search(text, at):
             start, end = found.span()
             kept.append(text[at:start])
@@ -88,16 +99,19 @@ class _Reader:
             elif found[0] == '"':
                 if not text[start - 1 : start].isdigit() and (name := _QUOTED.match(text, start)):
                     end, masked, last = name.end(), f" \0{len(self._strings)}\0 ", '"'
-                    self._strings.append(name[0][1:-1])
+                    self._strings.append(name[0][1:-1].replace('\\"', '"'))
             elif _starts_statement(last) and (statement := _PROPERTY.match(text, start)):
                 end, masked = statement.end(), " " + "\n" * statement[0].count("\n")
                 if note := _NOTE.match(statement[0]):
                     self._notes.append(note[1])
+                else:
+                    self._properties.append((length + start - at, statement[0][len(found[0]) :]))
             elif _starts_statement(last) and text.find(";", end) < 0:
                 raise Mistake(text.count("\n", 0, start) + 1, "a property needs its semicolon")
             if masked is None:
                 masked = last = found[0]
             kept.append(masked)
+            length += start - at + len(masked)
             at = end
         return "".join(kept) + text[at:]
 
@@ -132,7 +146,7 @@ class _Reader:
                 f"{count} states are declared, and another number listed; "
                 "a state with a comma or a space needs double quotes",
             )
-        return states
+        return numbered(states) if "\0" in found[2] else states
 
     def _family(self, line: int, head: str) -> list[str]:
         head = head.strip()
@@ -174,7 +188,7 @@ class _Reader:
             if rows:
                 raise Mistake(here, f"{quoted(name)} has both a `table` entry and labelled rows")
             flat = _numbers(here, values, height * width, f"the table of {quoted(name)}")
-            self._define_table(here, name, flat, width)
+            network.define_by_state(here, name, flat)
             return
         table, lines = np.empty((height, width)), np.empty(height, np.int32)
         if "default" in whole:
@@ -205,21 +219,6 @@ class _Reader:
             index = index * len(axis) + axis[state]
         return index
 
-    def _define_table(self, line: int, name: str, flat: np.ndarray, width: int) -> None:
-        """A `table` entry counts through the header's variables, so the own state is slowest."""
-        try:
-            self._network.define(line, name, flat.reshape(width, -1).T)
-        except Mistake as mistake:
-            try:
-                normalised(flat.reshape(-1, width))
-            except RowError:
-                raise mistake from None
-            raise Mistake(
-                line,
-                f"{mistake.text}; the values seem to be listed row by row, "
-                "but in a BIF `table` the variable's own state changes slowest",
-            ) from None
-
 
 def _starts_statement(before: str) -> bool:
     """Whether a statement may follow these two characters. "]{" opens a list of states."""
@@ -227,7 +226,7 @@ def _starts_statement(before: str) -> bool:
 
 
 def _numbers(line: int, text: str, count: int, what: str) -> np.ndarray:
-    return numbers(line, text.replace(",", " "), count, what)
+    return probabilities(line, text.replace(",", " "), count, what)
 
 
 def _braces(text: str, at: int, line: int) -> tuple[int, int]:

@@ -7,7 +7,6 @@ Neither format holds evidence. So each likelihood becomes a child, `evidence_NAM
 from __future__ import annotations
 
 import json
-import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import product
@@ -78,19 +77,21 @@ def _nodes(variables: Sequence[PlainVariable], style: _Format) -> list[_Node]:
         states, table = variable.states, variable.table
         if len(states) == 1:
             states, table = (*states, _PADDING), np.pad(table, ((0, 0), (0, 1)))
-        sizes = [len(originals[parent].states) for parent in variable.parents]
-        for place, size in enumerate(sizes):
-            if size == 1:
-                later = math.prod(sizes[place + 1 :]) * len(states)
-                table = table.reshape(-1, later).repeat(2, axis=0).reshape(-1, len(states))
+        # A parent with one state says nothing, and its second state would double the table.
+        parents = dict(enumerate(names[parent] for parent in variable.parents))
+        left_out = {
+            place: parents.pop(place)
+            for place, parent in enumerate(variable.parents)
+            if len(originals[parent].states) == 1
+        }
         written = PlainVariable(
             names[variable.name],
             tuple(identifiers(states, style.spell_state)),
-            tuple(names[parent] for parent in variable.parents),
+            tuple(parents.values()),
             table,
         )
-        same = (written.name, written.states) == (variable.name, variable.states)
-        nodes.append(_Node(written, "" if same else note(written.name, variable)))
+        same = not left_out and (written.name, written.states) == (variable.name, variable.states)
+        nodes.append(_Node(written, "" if same else note(written.name, variable, left_out)))
     return nodes
 
 

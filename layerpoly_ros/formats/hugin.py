@@ -9,10 +9,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice, pairwise
 
+import numpy as np
+
 from layerpoly_ros.errors import quoted
-from layerpoly_ros.formats.checks import Checks, Mistake, numbers
-from layerpoly_ros.formats.network import Network
-from layerpoly_ros.model.schema import Model
+from layerpoly_ros.formats.checks import Checks, Mistake
+from layerpoly_ros.formats.network import Network, numbered, probabilities
+from layerpoly_ros.model.schema import ROW_TOLERANCE, Model
 
 _STRING = r'"[^"\\]*(?:\\.[^"\\]*)*"'
 _COMMENT = re.compile(rf"({_STRING})|%[^\n]*", re.DOTALL)
@@ -20,7 +22,8 @@ _PIECE = re.compile(rf'{_STRING}|["{{}};]', re.DOTALL)
 _ITEM = re.compile(rf'{_STRING}|[^\s()"]+', re.DOTALL)
 _ATTRIBUTE = re.compile(r"(\w+)\s*=(.*)", re.DOTALL)
 _NODE = re.compile(r"(?:discrete\s+)?node\s+(\S+)")
-_POTENTIAL = re.compile(r"potential\s*\(([^|()]*)(?:\|([^|()]*))?\)")
+_POTENTIAL = re.compile(r"potential\s*\(([^|]*)(?:\|([^|]*))?\)")
+_READ = ("states", "state_values", "subtype", "data", "model_data")
 
 
 @dataclass
@@ -85,9 +88,10 @@ def _blocks(text: str) -> Iterator[_Block]:
             continue
         attribute = _ATTRIBUTE.fullmatch(statement)
         if attribute and inside:
-            if attribute[1] in inside[-1].attributes:
-                raise Mistake(line, f"the attribute {quoted(attribute[1])} is repeated")
-            inside[-1].attributes[attribute[1]] = line, attribute[2].strip()
+            name, value = attribute[1], attribute[2].strip()
+            first = inside[-1].attributes.setdefault(name, (line, value))[1]
+            if name in _READ and first != value:
+                raise Mistake(line, f"the attribute {quoted(name)} is repeated, with another value")
         elif statement or (mark == "}" and not inside):
             raise Mistake(line, f"{quoted(statement[:40] or mark)} is not supported here")
         if mark == "}":
@@ -105,12 +109,12 @@ def _states(block: _Block, checks: Checks) -> list[str]:
 
     labels, values, subtype = items("states"), items("state_values"), items("subtype")
     if any(labels):
-        return labels
+        return numbered(labels)
     if subtype == ["boolean"]:
         return ["false", "true"]
     if subtype == ["interval"]:
         return [f"{low} - {high}" for low, high in pairwise(values)]
-    return values or labels
+    return values or numbered(labels)
 
 
 def _unquoted(item: str) -> str:
@@ -121,7 +125,7 @@ def _potential(
     block: _Block, name: str, parents: list[str], network: Network, checks: Checks
 ) -> None:
     what = f"the potential of {quoted(name)}"
-    size = math.prod(network.family(block.line, name, parents))
+    shape = network.family(block.line, name, parents)
     if "model_data" in block.attributes:
         line = block.attributes["model_data"][0]
         if "data" not in block.attributes:
@@ -130,7 +134,7 @@ def _potential(
     if "data" not in block.attributes:
         raise Mistake(block.line, f"{what} has no data")
     line, data = block.attributes["data"]
-    values = numbers(line, data.replace("(", " ").replace(")", " "), size, what)
+    values = probabilities(line, data.replace("(", " ").replace(")", " "), math.prod(shape), what)
     # Flat data is fine. Data nested for each parent must be nested as the parents are listed.
     found = re.sub(r"[^()]+", "", data)
     if found.startswith("(" * (len(parents) + 1) + ")"):
@@ -139,4 +143,16 @@ def _potential(
             expected = f"({expected * len(network.states(line, parent))})"
         if found != expected:
             raise Mistake(line, f"the parentheses in {what} do not follow its parents' states")
-    network.define(line, name, values)
+    rows = values.reshape(shape)
+    with np.errstate(all="ignore"):
+        sums = rows.sum(axis=1)
+        weights = (abs(sums - 1) > ROW_TOLERANCE) & (sums > 0) & np.isfinite(sums)
+    rows[weights] /= sums[weights, None]
+    network.define(line, name, rows)
+    if weights.any():
+        first = int(weights.argmax())
+        checks.warn(
+            line,
+            f"{network.row(name, first)} sums to {sums[first]:.6g}; as in Hugin, "
+            "rows are read as weights and normalised",
+        )

@@ -1,14 +1,15 @@
 """Turns any name into an identifier that other tools accept, and back.
 
 An exported variable that had to change carries a note: its identifier, its name and its states,
-each percent-encoded. Other tools pass over the note, and our readers restore the variable from it.
+each percent-encoded, and `PLACE=IDENTIFIER` for each parent of one state that was left out. Other
+tools pass over the note, and our readers restore the variable from it.
 """
 
 from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -18,6 +19,7 @@ from layerpoly_ros.formats.checks import Checks, Mistake, distinct
 from layerpoly_ros.model.schema import PlainVariable
 
 NOTE = "layerpoly_names"
+_LEFT_OUT = re.compile(r"\s(\d{1,9})=(\S+)")
 _SIGNS = {"<": "_lt_", ">": "_gt_", "=": "_eq_", "+": "_plus_"}
 
 
@@ -49,10 +51,11 @@ def identifiers(names: Sequence[str], spell: Callable[[str], str]) -> list[str]:
     return wanted
 
 
-def note(identifier: str, original: PlainVariable) -> str:
+def note(identifier: str, original: PlainVariable, left_out: Mapping[int, str]) -> str:
     """What `restored` needs to know of a variable."""
     names = (identifier, original.name, *original.states)
-    return " ".join(quote(name, safe="", errors="surrogatepass") for name in names)
+    words = [quote(name, safe="", errors="surrogatepass") for name in names]
+    return " ".join(words + [f"{place}={parent}" for place, parent in left_out.items()])
 
 
 def restored(
@@ -65,9 +68,11 @@ def restored(
     found = {variable.name: variable for variable in variables}
     names = {variable.name: variable.name for variable in variables}
     states = {variable.name: variable.states for variable in variables}
+    left_out: dict[str, list[tuple[str, str]]] = {}
     for text in notes:
+        words = _LEFT_OUT.sub("", text).split()
         try:
-            identifier, name, *labels = (unquote(x, errors="surrogatepass") for x in text.split())
+            identifier, name, *labels = (unquote(word, errors="surrogatepass") for word in words)
         except ValueError:
             raise Mistake(1, f"the property {NOTE} is damaged: {quoted(text)}") from None
         variable = found.get(identifier)
@@ -75,17 +80,21 @@ def restored(
             checks.warn(1, f"{quoted(name)} was edited after export, and keeps its exported names")
             continue
         names[identifier], states[identifier] = checks.name(1, name), checks.states(1, labels)
+        left_out[identifier] = _LEFT_OUT.findall(text)
     distinct(1, list(names.values()), "variable")
-    result = []
+    result: dict[str, PlainVariable] = {}
     for variable in variables:
         rows = np.zeros(1, int)  # Those that no padding state leads to.
         for parent in variable.parents:
             kept = np.arange(len(states[parent]))
             rows = np.add.outer(rows * len(found[parent].states), kept).ravel()
-        own, parents = states[variable.name], tuple(names[each] for each in variable.parents)
+        own, parents = states[variable.name], [names[each] for each in variable.parents]
+        for place, parent in left_out.get(variable.name, ()):
+            if parent in result and len(states[parent]) == 1 and names[parent] not in parents:
+                parents.insert(int(place), names[parent])
         table = variable.table[rows, : len(own)]
-        result.append(PlainVariable(names[variable.name], own, parents, table))
-    return tuple(result)
+        result[variable.name] = PlainVariable(names[variable.name], own, tuple(parents), table)
+    return tuple(result.values())
 
 
 def _fits(variable: PlainVariable, count: int) -> bool:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 
 from layerpoly_ros.errors import listed, quoted, unknown
-from layerpoly_ros.formats.checks import Checks, Mistake, distinct
+from layerpoly_ros.formats.checks import Checks, Mistake, distinct, numbers
 from layerpoly_ros.model.schema import PlainVariable, RowError, normalised
+
+_ROUNDING = 1e-6  # Tools that keep single precision leave about 1e-7 in place of 0.
+_FINDING = re.compile(r"""[\s"]*observed[\s=:]+(.*)""", re.DOTALL)
 
 
 class Network:
@@ -69,6 +73,22 @@ class Network:
                 lines[error.row] if len(lines) else line, f"{self.row(name, error.row)} {error}"
             ) from None
 
+    def define_by_state(self, line: int, name: str, flat: np.ndarray) -> None:
+        """Give an opened family a table in JavaBayes's order, where the own state is slowest."""
+        width = len(self._states[name])
+        try:
+            self.define(line, name, flat.reshape(width, -1).T)
+        except Mistake as mistake:
+            try:
+                normalised(flat.reshape(-1, width))
+            except RowError:
+                raise mistake from None
+            raise Mistake(
+                line,
+                f"{mistake.text}; the values seem to be listed row by row, "
+                "but in a BIF `table` the variable's own state changes slowest",
+            ) from None
+
     def row(self, name: str, index: int) -> str:
         """A row of a table, in words."""
         labels = []
@@ -84,6 +104,16 @@ class Network:
             yield
         if name in self._lines:
             self._parents.setdefault(name, ())
+
+    def pass_over(self, line: int, name: str, text: str) -> None:
+        """A property of a variable is not read, but one that is a saved finding gets a warning."""
+        if found := _FINDING.match(text):
+            state = found[1].strip('"; \t\n')
+            self._checks.warn(
+                line,
+                f"the saved finding {quoted(name)} = {quoted(state)} is not applied; "
+                "send it as an observation",
+            )
 
     def variables(self) -> tuple[PlainVariable, ...]:
         """The variables whose tables are sound. The others' mistakes are listed."""
@@ -101,3 +131,16 @@ class Network:
             for name in self._checks.parents_first(parents, self._lines)
             if name in self._tables
         )
+
+
+def probabilities(line: int, text: str, count: int, what: str) -> np.ndarray:
+    """Numbers that another tool computed. A negative one the size of a rounding error is 0."""
+    values = numbers(line, text, count, what)
+    if values.min() < 0:
+        values[(values < 0) & (values >= -_ROUNDING)] = 0
+    return values
+
+
+def numbered(labels: Sequence[str]) -> list[str]:
+    """Labels as names. A blank one is named by its place, from 0."""
+    return [label if label.strip() else str(place) for place, label in enumerate(labels)]

@@ -11,10 +11,10 @@ from functools import partial
 
 import numpy as np
 
-from layerpoly_ros.errors import quoted, unknown
-from layerpoly_ros.formats.checks import Checks, Mistake, distinct, numbers
+from layerpoly_ros.errors import listed, quoted, unknown
+from layerpoly_ros.formats.checks import Checks, Mistake, distinct
 from layerpoly_ros.formats.identifiers import NOTE, restored
-from layerpoly_ros.formats.network import Network
+from layerpoly_ros.formats.network import Network, probabilities
 from layerpoly_ros.formats.xml_tree import Element, parse_xml
 from layerpoly_ros.model.schema import Model, RowError, normalised
 
@@ -62,6 +62,11 @@ class _Reader:
                     self._deterministic(node, name, parents)
                 else:
                     self._table(node, name, parents[::-1] if first_fastest else parents)
+        for cases in self._root.every("cases"):
+            if names := [case.attributes.get("name", "") for case in cases.children]:
+                checks.warn(
+                    cases.line, f"the findings of the cases {listed(names)} are not applied"
+                )
         notes = [
             note.text
             for node in nodes.values()
@@ -99,7 +104,7 @@ class _Reader:
     def _table(self, node: Element, name: str, parents: list[str]) -> None:
         size = math.prod(self._network.family(node.line, name, parents))
         table = node.one("probabilities")
-        values = numbers(table.line, table.text, size, f"the table of {quoted(name)}")
+        values = probabilities(table.line, table.text, size, f"the table of {quoted(name)}")
         self._network.define(table.line, name, values)
 
     def _deterministic(self, node: Element, name: str, parents: list[str]) -> None:
@@ -149,7 +154,7 @@ def _causes(node: Element, name: str, sizes: list[int], width: int) -> list[np.n
     <strengths> says which states those are.
     """
     given, what = node.one("parameters"), f"the noisy-MAX node {quoted(name)}"
-    values = numbers(given.line, given.text, (sum(sizes) + 1) * width, what)
+    values = probabilities(given.line, given.text, (sum(sizes) + 1) * width, what)
     try:
         rows = normalised(values.reshape(-1, width))
     except RowError as error:

@@ -12,6 +12,13 @@ from layerpoly_ros.formats.checks import Checks, Mistake
 from layerpoly_ros.formats.text import most_values
 
 _ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)([A-Za-z_][\w.-]{0,99});")
+# What writers that print their XML get wrong, after the comments and CDATA that may hold the same.
+_SLIPS = re.compile(
+    r"(?P<data><!\[CDATA\[.*?(?:\]\]>|\Z))"
+    r"|(?P<comment><!--.*?(?:-->|\Z)|<!-[^<]*?->|\A<\?XML[^<>]*>)"
+    r"|&(?!#?[\w.-]{1,99};)|<(?=[\s\d=<.-])",
+    re.DOTALL,
+)
 _VALUES_AN_ELEMENT = 4
 
 
@@ -50,8 +57,20 @@ class Element:
 def parse_xml(text: str, checks: Checks) -> Element:
     """The root element."""
     content = text.lstrip()
-    builder = _Builder(content, text.count("\n", 0, len(text) - len(content)), checks)
-    return builder.root()
+    lines_before = text.count("\n", 0, len(text) - len(content))
+    try:
+        return _Builder(content, lines_before, checks).root()
+    except Mistake as mistake:
+        if not mistake.text.startswith("not valid XML"):
+            raise
+    checks.count_marks(content, "<&")
+    return _Builder(_SLIPS.sub(_mended, content), lines_before, checks).root()
+
+
+def _mended(slip: re.Match[str]) -> str:
+    if slip["comment"]:
+        return "\n" * slip[0].count("\n")
+    return slip["data"] or f"&#{ord(slip[0])};"
 
 
 class _Builder:

@@ -1,5 +1,7 @@
 """ROS 2 bags, written with the definitions in msg/."""
 
+import re
+import shutil
 import sqlite3
 import sys
 from contextlib import closing
@@ -53,12 +55,15 @@ def message(store, kind, given):
     return store.types[kind](**values)
 
 
-def record(path, storage="MCAP", topics=("/layerpoly/updates",), updates=UPDATES, step=1):
+def record(path, storage="MCAP", topics=("/layerpoly/updates",), updates=UPDATES, step=1, pack=""):
     store = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
     for name in DEFINITIONS:
         store.register(shipped(name))
     header = {"header": {"stamp": {"sec": 7}, "frame_id": "map"}}
-    with rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin[storage]) as bag:
+    writer = rosbag2.Writer(path, version=9, storage_plugin=rosbag2.StoragePlugin[storage])
+    if pack:
+        writer.set_compression(rosbag2.CompressionMode[pack], rosbag2.CompressionFormat.ZSTD)
+    with writer as bag:
         chatter = bag.add_connection("/chatter", "std_msgs/msg/String", typestore=store)
         bag.write(chatter, 10**9, b"\0\1\0\0\1\0\0\0\0")
         for topic in topics:
@@ -117,9 +122,77 @@ def test_a_bag_that_cannot_be_used_is_named(tmp_path):
         list(read_updates(tmp_path))
     for storage, suffix in (("MCAP", "mcap"), ("SQLITE3", "db3")):
         (file,) = record(tmp_path / suffix, storage).glob(f"*.{suffix}")
-        file.write_bytes(file.read_bytes()[:500])
+        file.write_bytes(file.read_bytes()[1:])
         with pytest.raises(InputError, match="cannot read the bag"):
             list(read_updates(file.parent))
+        file.unlink()
+        with pytest.raises(InputError, match="which the folder lacks"):
+            list(read_updates(file.parent))
+
+
+@pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+@pytest.mark.parametrize("pack", ["", "FILE", "MESSAGE"])
+def test_a_bag_is_read_whatever_its_metadata_says(tmp_path, storage, pack):
+    bag = record(tmp_path / "bag", storage, pack=pack).rename(tmp_path / "run #1")
+    metadata = bag / "metadata.yaml"
+    (file,) = set(bag.iterdir()) - {metadata}
+    assert file.name.endswith(".zstd") == (pack == "FILE")
+    assert list(read_updates(file)) == EXPECTED
+    blank = re.sub("storage_identifier: .*", 'storage_identifier: ""', metadata.read_text())
+    for text in (blank, ""):
+        metadata.write_text(text)
+        assert list(read_updates(bag)) == EXPECTED
+
+
+def test_the_parts_of_a_bag_without_metadata_are_read_in_order(tmp_path):
+    for number, update in zip((9, 10), UPDATES, strict=True):
+        (file,) = record(tmp_path / str(number), updates=[update]).glob("*.mcap")
+        file.rename(tmp_path / f"run_{number}.mcap")
+    (tmp_path / "run_11.mcap").touch()
+    assert [(n, "seq" in update) for n, update in read_updates(tmp_path)] == [(1, True), (2, False)]
+    (tmp_path / "other_0.mcap").touch()
+    with pytest.raises(InputError, match="several bags; name one"):
+        list(read_updates(tmp_path))
+
+
+NUMBERED = [{"source": f"<{seq}>", "seq": seq, "forget": [f"end {seq}."]} for seq in range(1, 40)]
+
+
+@pytest.mark.parametrize("zeros", [0, 5000])
+def test_a_cut_off_mcap_gives_each_whole_message(tmp_path, caplog, zeros):
+    (file,) = record(tmp_path / "bag", updates=NUMBERED).glob("*.mcap")
+    whole, everything = file.read_bytes(), list(read_updates(file))
+    assert not caplog.text
+    (tmp_path / "bag" / "metadata.yaml").unlink()
+    start = whole.index(b"<1>") // 512 * 512 + 512
+    for cut in range(start, len(whole), 512 if zeros else 499):
+        file.write_bytes(whole[:cut] + bytes(zeros))
+        count = len(re.findall(rb"end \d+\.\0", whole[:cut]))
+        assert list(read_updates(file.parent)) == everything[:count]
+        assert "cut off" in caplog.messages.pop()
+
+
+@pytest.mark.parametrize("pack", ["FILE", "STORAGE"])
+def test_a_cut_off_mcap_that_is_packed(tmp_path, caplog, pack):
+    updates = [{"seq": seq, "forget": [f"{7**seq:x}" * 40]} for seq in range(1, 400)]
+    (file,) = record(tmp_path / "bag", updates=updates, pack=pack).glob("*.mcap*")
+    everything = list(read_updates(file))
+    file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
+    found = list(read_updates(file))
+    assert 0 < len(found) < len(everything)
+    assert found == everything[: len(found)]
+    assert "cut off" in caplog.text
+
+
+def test_a_killed_recorders_sqlite_log_is_read(tmp_path):
+    (file,) = record(tmp_path / "bag", "SQLITE3").glob("*.db3")
+    with closing(sqlite3.connect(file, isolation_level=None)) as database:
+        database.executescript(
+            "CREATE TEMP TABLE late AS SELECT * FROM messages; DELETE FROM messages;"
+            "PRAGMA journal_mode = WAL; INSERT INTO messages SELECT * FROM late"
+        )
+        killed = shutil.copytree(file.parent, tmp_path / "killed")
+    assert list(read_updates(killed)) == EXPECTED
 
 
 def test_without_the_library_the_message_says_what_to_install(tmp_path, monkeypatch):

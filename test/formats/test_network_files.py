@@ -87,6 +87,69 @@ class example {
     assert_network(read(tmp_path, "net", text), expected)
 
 
+def test_net_rows_are_weights(tmp_path, caplog):
+    assert_network(read(tmp_path, "oobn", sample("porch.net", ("0.75 0.25", "6 2"))), PORCH)
+    assert "the row of 'mat' sums to 8; as in Hugin" in caplog.text
+
+
+def test_net_with_repeated_layout_and_parentheses_in_a_name(tmp_path):
+    text = """net {} node a(b,c) { states = ("x"); size = (1 1); size = (2 2); states = ("x"); }
+potential (a(b,c)) { data = (1); }"""
+    assert_network(read(tmp_path, "net", text), {"a(b,c)": (("x",), (), [[1]])})
+
+
+@pytest.mark.parametrize("kind", ["bif", "xmlbif", "net", "xdsl"])
+def test_a_rounding_error_below_zero_is_zero(tmp_path, kind):
+    text = sample(f"porch.{kind}", ("0.75", "1.0000001"), ("0.25", "-1.1920929E-7"))
+    assert described(read(tmp_path, kind, text))["mat"][2].tolist() == [[1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new", "states"),
+    [
+        ("net", '"off" "on"', '"" ""', ("0", "1")),
+        ("net", '"off" "on"', '"off" " "', ("off", "1")),
+        ("bif", "off, on", '"", ""', ("0", "1")),
+        ("xmlbif", ">off<", "><", ("0", "on")),
+        ("bif", "off, on", r'"2\" or more" "\"a\";"', ('2" or more', '"a";')),
+        ("bif", "off, on", r'"c:\" "d"', ("c:\\", "d")),
+        ("net", '"off"', r'"2\" or more"', ('2" or more', "on")),
+        ("xmlbif", ">off<", "><5 & &lt;6<", ("<5 & <6", "on")),
+        ("xmlbif", "<OUTCOME>off", "<!- one dash -><!-- a -- b --><OUTCOME>off", ("off", "on")),
+    ],
+)
+def test_states_as_other_tools_write_them(tmp_path, kind, old, new, states):
+    found = read(tmp_path, kind, sample(f"porch.{kind}", (old, new)))
+    assert_network(found, {**PORCH, "lamp": (states, *PORCH["lamp"][1:])})
+
+
+def test_xmlbif_0_2_has_the_own_state_slowest(tmp_path):
+    text = """<?XML VERSION="1.0"?>
+<BIF><NETWORK><NAME>old</NAME>
+<VARIABLE><NAME>a</NAME><TYPE>discrete</TYPE><VALUE>x</VALUE><VALUE>y</VALUE></VARIABLE>
+<VARIABLE><NAME>b</NAME><TYPE>discrete</TYPE><VALUE>x</VALUE><VALUE>y</VALUE></VARIABLE>
+<PROBABILITY><FOR>a</FOR><TABLE>.5 .5</TABLE></PROBABILITY>
+<PROBABILITY><FOR>b</FOR><GIVEN>a</GIVEN><TABLE>.9 .2 .1 .8</TABLE></PROBABILITY>
+</NETWORK></BIF>"""
+    assert read(tmp_path, "xml", text)[1].table.tolist() == [[0.9, 0.1], [0.2, 0.8]]
+    found = mistakes(saved(tmp_path, "a.xml", text.replace("<BIF>", '<BIF VERSION="0.3">')))
+    assert found[0] == "5: <PROBABILITY> is from XMLBIF 0.2, not 0.3"
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new", "expected"),
+    [
+        ("bif", "{ off, on };", '{ off, on }; /**/ property "observed on" ;', "'lamp' = 'on'"),
+        ("xmlbif", "<OUTCOME>off", "<PROPERTY>observed on</PROPERTY><OUTCOME>off", "'lamp' = 'on'"),
+        ("xdsl", "</nodes>", '</nodes><cases><case name="night"/></cases>', "cases 'night'"),
+    ],
+)
+def test_a_saved_finding_is_named(tmp_path, caplog, kind, old, new, expected):
+    assert_network(read(tmp_path, kind, sample(f"porch.{kind}", (old, new))), PORCH)
+    (warning,) = caplog.messages
+    assert expected in warning
+
+
 def with_node(node):
     return sample("porch.xdsl", ("</nodes>", f"{node}</nodes>"))
 
@@ -172,13 +235,15 @@ def test_a_bif_default_cannot_fill_memory(tmp_path):
         ),
         ("xmlbif", 'TYPE="nature"', 'TYPE="decision"', "10: 'floor' is a 'decision' variable"),
         ("xmlbif", "<NAME>porch</NAME>", "<EVIDENCE/>", "8: <evidence> in <network> is not sup"),
-        ("xmlbif", "DEFINITION", "PROBABILITY", "6: <PROBABILITY> is from XMLBIF 0.2"),
         ("xmlbif", "<GIVEN>mat", "<GIVEN>matt", "18: unknown variable 'matt'; did you mean 'mat'?"),
         ("xmlbif", "0.75 0.25", "0,75 0,25", "23: expected a number, not '0,75'; write decimals"),
         ("xmlbif", "</NETWORK>", "", "27: not valid XML: mismatched tag"),
         ("net", "node mat", "continuous node mat", "11: 'continuous node mat' is not supported"),
         ("net", "node mat", "decision mat", "11: 'decision mat' is not supported"),
         ("net", "data = (1)", "model_data = (0)", "23: the potential of 'house' is an expression"),
+        ("net", "data = (1);", "data = (0);", "23: the row of 'house' sums to 0, not 1"),
+        ("net", "data = (1);", "data = (1); data = (2);", "23: the attribute 'data' is repeated"),
+        ("bif", "0.4, 0.6", "1.001, -0.001", "28: the row of 'floor' for 'rainy', 'in' holds a n"),
         ("net", "data = (1);", "", "23: the potential of 'house' has no data"),
         (
             "net",

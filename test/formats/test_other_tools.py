@@ -167,3 +167,16 @@ def test_a_variable_edited_after_export_keeps_its_exported_names(tmp_path, caplo
 def test_only_bif_and_xdsl_are_written(tmp_path):
     with pytest.raises(InputError, match=r"written as \.bif or \.xdsl"):
         exported(tmp_path, "net", TIDY)
+
+
+@pytest.mark.parametrize("kind", ["bif", "xdsl"])
+def test_parents_of_one_state_do_not_grow_an_export(tmp_path, kind):
+    one, rows = np.ones((1, 1)), np.array([[0.1, 0.9], [0.7, 0.3]])
+    parents = [PlainVariable(f"p{index}", ("only",), (), one) for index in range(70)]
+    parents[5] = PlainVariable("p5", ("a", "b"), (), rows[:1])
+    child = PlainVariable("child", ("a", "b"), tuple(each.name for each in parents), rows)
+    path = tmp_path / f"a.{kind}"
+    write_network(path, [*parents, child], {})
+    found = read_model(path).variables[-1]
+    assert (found.parents, found.table.tolist()) == (child.parents, rows.tolist())
+    assert path.stat().st_size < 50_000
