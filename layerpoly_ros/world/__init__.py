@@ -1,6 +1,6 @@
 """A world that grows as it is seen, and its exact beliefs. No ROS is needed."""
 
-from layerpoly_ros.errors import InputError, QueryError, Refused
+from layerpoly_ros.errors import InputError, NotConverged, QueryError, Refused
 from layerpoly_ros.world.results import (
     Entity,
     Explanation,
@@ -18,6 +18,7 @@ __all__ = [
     "Entity",
     "Explanation",
     "InputError",
+    "NotConverged",
     "QueryError",
     "Reason",
     "Refused",

@@ -118,6 +118,15 @@ class World:
         """Rises whenever `structure()` may have changed."""
         return self._cycle.structure_revision
 
+    def last_seq(self, source: str) -> int:
+        """The highest number that a source has had answered, or 0."""
+        record = self._cycle.state.sources.records.get(source)
+        return record.highest if record else 0
+
+    def has_applied(self, source: str, seq: int) -> bool:
+        """Whether an update with this number would be a duplicate."""
+        return self._cycle.state.sources.is_repeat(source, seq)
+
     def __contains__(self, name: object) -> bool:
         return name in self._cycle.state.network.variables
 

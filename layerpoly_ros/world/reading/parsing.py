@@ -58,6 +58,8 @@ class Parser:
         seq = update.get("seq")
         if seq is None:
             seq = 0
+        elif isinstance(seq, float) and seq.is_integer() and 0 <= seq <= 2**53:
+            pass  # JSON has one kind of number, and some writers give every one a point.
         elif (
             isinstance(seq, bool)
             or not isinstance(seq, int | Integral)
