@@ -48,11 +48,11 @@ class Relations:
         self._states: dict[str, _State] = {}  # The one judged longest ago comes first.
 
     def from_place(self, things: list[str], place: str, now: float) -> Iterator[dict[str, Any]]:
-        """Put each thing in `place`, moving it from where it was."""
+        """Put each thing in `place`, at once if it has none. One frame does not move it."""
         for thing in things:
-            yield from self._judge(
-                _key(self._options.place_relation, thing), (thing, place), 1, now
-            )
+            key = _key(self._options.place_relation, thing)
+            frames = self._options.confirm_frames if self._held(key) else 1
+            yield from self._judge(key, (thing, place), frames, now)
 
     def from_boxes(self, boxes: Mapping[str, Box], now: float) -> Iterator[dict[str, Any]]:
         """Start, move and end `on` and `near` by one frame's geometry."""

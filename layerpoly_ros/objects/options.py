@@ -1,0 +1,18 @@
+"""The object memory's options, once. Node parameters and `layerpoly map` take them from here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from layerpoly_ros.detections.options import Options
+from layerpoly_ros.settings import setting
+
+
+@dataclass(frozen=True)
+class MemoryOptions(Options):
+    """How sightings map onto a model, where the memory is kept, and how large it may grow."""
+
+    places: str = setting("", "A YAML file of places, as polygons in the map frame.")
+    store: str = setting("", "SQLite file that keeps the objects across restarts. Not the world's.")
+    max_sightings: int = setting(1000, "The most sightings in one frame.", range=(1, 10_000))
+    max_objects: int = setting(100_000, "The most objects remembered.", range=(1, 2**31))
