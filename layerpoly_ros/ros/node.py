@@ -27,6 +27,7 @@ from layerpoly_ros.msg import Update, UpdateResult
 from layerpoly_ros.ros import conversions, parameters
 from layerpoly_ros.ros.health import Health
 from layerpoly_ros.ros.inbox import Inbox
+from layerpoly_ros.ros.lifecycle import refuse_invalid_transitions
 from layerpoly_ros.ros.node_settings import NodeSettings
 from layerpoly_ros.ros.process import spin_until_stopped, steady_timer
 from layerpoly_ros.ros.publishing import Publishing
@@ -54,6 +55,7 @@ class LayerpolyNode(LifecycleNode):
 
     def __init__(self) -> None:
         super().__init__("layerpoly")
+        refuse_invalid_transitions(self)
         self._world: World | None = None
         self._active: _Activity | None = None
         parameters.declare(self, NodeSettings)
@@ -109,15 +111,19 @@ class LayerpolyNode(LifecycleNode):
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
         """Let go of the world and its store, from any state."""
         self.on_deactivate(state)
-        if self._world is not None:
-            self._world.close()
-            self._world = None
+        self.close()
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_cleanup
 
+    def close(self) -> None:
+        """Close the store, with no call to DDS. The node must not spin on while it is active."""
+        world, self._world = self._world, None
+        if world is not None:
+            world.close()
+
     def destroy_node(self) -> None:
-        """Close the store before the node goes."""
+        """Stop the inbox's thread and close the store before the node goes."""
         self.on_cleanup(None)
         super().destroy_node()
 

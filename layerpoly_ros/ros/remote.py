@@ -10,7 +10,6 @@ from typing import Any
 
 import rclpy
 from rclpy.exceptions import NameValidationException
-from rclpy.executors import SingleThreadedExecutor
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -21,12 +20,11 @@ from layerpoly_ros.errors import InputError, QueryError, Refused, quoted
 from layerpoly_ros.ros.conversions import structure_from_message, update_to_message
 from layerpoly_ros.ros.handshake import shake_hands
 from layerpoly_ros.ros.qos import DEEP, LATCHED
+from layerpoly_ros.ros.spinning import Spinner
 from layerpoly_ros.ros.watchdog import exit_if_stuck
 from layerpoly_ros.view.dashboard import Dashboard
 from layerpoly_ros.view.source import Belief, Influence, Joint, Outlook, Ranking
 from layerpoly_ros.world import Explanation, Structure, VariableInfo
-
-_WAKE_SECONDS = 0.05  # Python sees Ctrl-C only when a wait ends.
 
 
 class Connection:
@@ -46,24 +44,15 @@ class Connection:
         except RuntimeError as error:
             context.try_shutdown()
             raise InputError(f"ROS cannot start: {error}") from None
-        self._executor = SingleThreadedExecutor(context=context)
-        self._executor.add_node(self.node)
+        self._joined = time.monotonic()
+        self.spin = Spinner(self.node)
 
     def close(self, code: int) -> None:
-        """Leave ROS, once all is printed. Should that fail, the process exits with `code`."""
-        with exit_if_stuck(code):
-            self._executor.shutdown()
+        """Leave ROS, once all is printed. Should that hang, the process exits with `code`."""
+        with exit_if_stuck(code, self._joined):
+            self.spin.close()
             self.node.destroy_node()
             self.node.context.try_shutdown()
-
-    def spin(self, done: Callable[[], object], seconds: float) -> bool:
-        """Run callbacks until `done` or for `seconds`, and say whether it is."""
-        deadline = time.monotonic() + seconds
-        while not done():
-            if (left := deadline - time.monotonic()) <= 0:
-                return False
-            self._executor.spin_once(timeout_sec=min(left, _WAKE_SECONDS))
-        return True
 
     def wait(self, done: Callable[[], object]) -> None:
         """Run callbacks until `done`, or raise QueryError when the time is up."""

@@ -2,6 +2,7 @@
 
 import pkgutil
 import uuid
+from functools import partial
 from importlib.util import find_spec
 
 import pytest
@@ -13,15 +14,10 @@ from layerpoly_ros.ros.loopback import go_private
 layerpoly_ros.__path__ = pkgutil.extend_path(layerpoly_ros.__path__, layerpoly_ros.__name__)
 
 
-class NeedsRos(pytest.Module):
-    def collect(self):
-        if not find_spec("rclpy"):
-            pytest.skip("ROS 2 is not installed", allow_module_level=True)
-        return super().collect()
-
-
-def pytest_pycollect_makemodule(module_path, parent):
-    return NeedsRos.from_parent(parent, path=module_path)
+def pytest_collectstart(collector):
+    """Unlike the hooks that make a module, this one has the same arguments since pytest 6."""
+    if isinstance(collector, pytest.Module) and not find_spec("rclpy"):
+        collector.collect = partial(pytest.skip, "ROS 2 is not installed", allow_module_level=True)
 
 
 @pytest.fixture

@@ -5,18 +5,17 @@ import shutil
 import signal
 import subprocess
 import sysconfig
-import time
 from pathlib import Path
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
-from rclpy.executors import SingleThreadedExecutor
 
 from layerpoly_ros.ros.conversions import update_to_message
 from layerpoly_ros.ros.handshake import shake_hands
 from layerpoly_ros.ros.qos import DEEP, LATCHED
+from layerpoly_ros.ros.spinning import Spinner
 from layerpoly_ros.srv import Apply, GetBeliefs
 
 __all__ = [
@@ -93,8 +92,7 @@ class Ros:
         self.context = rclpy.Context()
         self.context.init(args=[])
         self.node = rclpy.create_node("test", namespace=namespace, context=self.context)
-        self.executor = SingleThreadedExecutor(context=self.context)
-        self.executor.add_node(self.node)
+        self.spin_until = Spinner(self.node)
         self._clients = {}
 
     def close(self):
@@ -112,7 +110,7 @@ class Ros:
         nodes = self.node.get_node_names_and_namespaces
         self.spin_until(lambda: not self._others(nodes()), PATIENCE)
         self.spin(0.1)
-        self.executor.shutdown()
+        self.spin_until.close()
         self.node.destroy_node()
         self.context.try_shutdown()
 
@@ -134,15 +132,8 @@ class Ros:
         assert process.poll() is None, process.output
         return process
 
-    def spin_until(self, condition, seconds):
-        """Spin until `condition()` is true or the time is up, and return its value."""
-        deadline = time.monotonic() + seconds
-        while not (value := condition()) and time.monotonic() < deadline:
-            self.executor.spin_once(timeout_sec=0.02)
-        return value
-
     def until(self, condition, timeout=PATIENCE):
-        """The same, but the test fails when the time is up."""
+        """Spin until `condition()` is true, and return its value. Fail when the time is up."""
         value = self.spin_until(condition, timeout)
         assert value, f"still waiting after {timeout} s"
         return value

@@ -1,12 +1,14 @@
 """How the installed node starts, is configured, tells the time and ends."""
 
+import re
 import signal
 from dataclasses import asdict, fields
 
 import pytest
 import yaml
 from builtin_interfaces.msg import Time
-from lifecycle_msgs.srv import GetState
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState, GetAvailableTransitions, GetState
 from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
 from ros_harness import HOME, LATCHED, PATIENCE, ROOT, executable, ros_args
@@ -24,6 +26,11 @@ CONFIG = ROOT / "config/layerpoly.yaml"
 
 def state(ros):
     return ros.call(GetState, "layerpoly/get_state").current_state.label
+
+
+def change(ros, **transition):
+    request = Transition(**transition)
+    return ros.call(ChangeState, "layerpoly/change_state", transition=request).success
 
 
 def set_parameter(ros, name, value):
@@ -106,6 +113,47 @@ def test_a_manager_drives_it_through_every_state(ros):
     assert ros.transition("shutdown")
     assert state(ros) == "finalized"
     assert node.stop() == 0
+
+
+def test_every_invalid_transition_fails_and_changes_nothing(ros):
+    node = ros.start("layerpoly_node", model=HOME, autostart=False)
+    numbers = {getattr(Transition, name) for name in dir(Transition) if "TRANSITION_" in name}
+    labels = {"configure", "cleanup", "activate", "deactivate", "shutdown", "create", "dance"}
+    for present, step in [
+        ("unconfigured", "configure"),
+        ("inactive", "activate"),
+        ("active", "shutdown"),
+        ("finalized", None),
+    ]:
+        response = ros.call(GetAvailableTransitions, "layerpoly/get_available_transitions")
+        valid = [each.transition for each in response.available_transitions]
+        for number in (numbers | {255}) - {each.id for each in valid}:
+            assert not change(ros, id=number), (present, number)
+        for label in labels - {each.label for each in valid}:
+            assert not change(ros, label=label), (present, label)
+        assert state(ros) == present
+        assert (ros.apply(**ROOM).status == UpdateResult.APPLIED) == (present == "active")
+        assert step is None or ros.transition(step)
+    assert node.stop() == 0
+
+
+def test_the_manuals_set_up_follows_what_nav2s_manager_sends(ros, tmp_path):
+    """The manager sends numbers, and reads the state after each."""
+    (text,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/ros.md").read_text(), re.DOTALL)
+    manager = yaml.safe_load(text)["/**/lifecycle_manager_beliefs"]["ros__parameters"]
+    assert (manager["node_names"], manager["bond_timeout"]) == (["layerpoly"], 0.0)
+    (tmp_path / "managed.yaml").write_text(text)
+    ros.start("layerpoly_node", "--params-file", tmp_path / "managed.yaml")
+    configure = Transition.TRANSITION_CONFIGURE, "inactive"
+    activate = Transition.TRANSITION_ACTIVATE, "active"
+    deactivate = Transition.TRANSITION_DEACTIVATE, "inactive"
+    cleanup = Transition.TRANSITION_CLEANUP, "unconfigured"
+    end = Transition.TRANSITION_UNCONFIGURED_SHUTDOWN, "finalized"
+    startup, pause, resume = [configure, activate], [deactivate], [activate]
+    reset, shutdown = [deactivate, cleanup], [deactivate, cleanup, end]
+    for number, reached in [*startup, *pause, *resume, *reset, *startup, *shutdown]:
+        assert change(ros, id=number)
+        assert state(ros) == reached
 
 
 def test_the_command_follows_remapping_and_needs_no_model(ros):

@@ -1,8 +1,7 @@
-"""A process ends with its own exit code, also when leaving DDS hangs or crashes."""
+"""A process that hangs as it leaves DDS still ends. Nothing is cut short, and no crash hidden."""
 
 import platform
 import signal
-import subprocess
 import sys
 
 import pytest
@@ -11,24 +10,49 @@ from ros_harness import PATIENCE
 pytestmark = pytest.mark.skipif(
     (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="there are no ROS wheels"
 )
-START = "import ctypes, resource, time\nfrom layerpoly_ros.ros.watchdog import exit_if_stuck\n"
+PROGRAM = """
+import ctypes, resource, sys, time
+from rclpy.node import Node
+from layerpoly_ros.errors import InputError
+from layerpoly_ros.ros import watchdog
+from layerpoly_ros.ros.process import spin_until_stopped
+
+resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+watchdog._SECONDS = 1
+
+class Ending(Node):
+    def close(self): {close}
+    def destroy_node(self): {leave}
+
+def script(node, spin): {script}
+
+sys.exit(spin_until_stopped(lambda: Ending("ending"), script=script))
+"""
 HANG = "ctypes.PyDLL(None).pause()"  # This holds the interpreter, as rclpy does.
 CRASH = "ctypes.string_at(0)"
 
 
-def run(code):
-    command = [sys.executable, "-c", START + code]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, check=False)
-    return done.returncode, done.stdout, done.stderr
-
-
-@pytest.mark.parametrize("code, fault", [(0, HANG), (2, HANG), (1, CRASH)])
-def test_the_output_and_the_code_survive(monkeypatch, code, fault):
+@pytest.mark.parametrize(
+    "script, close, leave, code, words",
+    [
+        ("print('answer')", "pass", HANG, 0, "answer"),
+        ("raise InputError('no such model')", "pass", HANG, 2, "no such model"),
+        ("1 / 0", "pass", HANG, 1, "ZeroDivisionError"),
+        ("pass", "time.sleep(1.5); print('saved')", HANG, 0, "saved"),
+        ("pass", "raise OSError('not saved')", HANG, 1, "not saved"),
+        ("print('answer')", "pass", CRASH, -signal.SIGSEGV, "answer"),
+    ],
+)
+def test_the_output_and_the_status_tell_what_happened(
+    ros, monkeypatch, script, close, leave, code, words
+):
     monkeypatch.delenv("PYTHONUNBUFFERED", raising=False)
-    assert run(f"print('answer')\nwith exit_if_stuck({code}): {fault}") == (code, "answer\n", "")
+    process = ros.run(sys.executable, "-c", PROGRAM.format(script=script, close=close, leave=leave))
+    assert process.wait(PATIENCE) == code
+    assert words in process.output
 
 
-def test_after_the_block_no_timer_runs_and_a_crash_is_a_crash():
-    lines = ["with exit_if_stuck(2): pass", "time.sleep(3.5)", "print('alive', flush=True)"]
-    lines += ["resource.setrlimit(resource.RLIMIT_CORE, (0, 0))", CRASH]
-    assert run("\n".join(lines)) == (-signal.SIGSEGV, "alive\n", "")
+def test_after_the_block_no_timer_runs(ros):
+    lines = ["import time", "from layerpoly_ros.ros import watchdog", "watchdog._SECONDS = 1"]
+    lines += ["with watchdog.exit_if_stuck(2): pass", "time.sleep(1.5)"]
+    assert ros.run(sys.executable, "-c", "\n".join(lines)).wait(PATIENCE) == 0
