@@ -67,7 +67,7 @@ def update_to_message(update: Mapping[str, Any]) -> msg.Update:
         elif field == "seq":
             message.seq = _whole(value, 2**64, field)
         elif field == "stamp":
-            message.header.stamp = _time(value)
+            message.header.stamp = time_to_message(value)
         elif field == "header":
             _fill_header(message, value)
         else:
@@ -219,7 +219,7 @@ def _whole(value: object, limit: int, where: str) -> int:
     return int(value)
 
 
-def _time(stamp: object) -> Time:
+def time_to_message(stamp: object) -> Time:
     """From seconds, or from a mapping of the message's own fields."""
     if isinstance(stamp, Mapping) and stamp.keys() <= {"sec", "nanosec"}:
         return Time(
@@ -236,7 +236,7 @@ def _time(stamp: object) -> Time:
 def _fill_header(message: msg.Update, header: object) -> None:
     for key, value in _present(header, "header"):
         if key == "stamp":
-            message.header.stamp = _time(value)
+            message.header.stamp = time_to_message(value)
         elif key == "frame_id":
             message.header.frame_id = _text(value, "header: frame_id")
         else:

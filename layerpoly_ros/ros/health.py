@@ -6,6 +6,7 @@ import math
 import time
 import traceback
 from collections import Counter, deque
+from collections.abc import Iterable, Mapping
 from statistics import median
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -29,7 +30,7 @@ _TROUBLES = {
     "dropped": (DiagnosticStatus.WARN, "waiting items were dropped"),
 }
 
-_Problem = tuple[bytes, str]  # A diagnostic level, and its cause.
+Problem = tuple[bytes, str]  # A diagnostic level, and its cause.
 
 
 class Health:
@@ -95,20 +96,27 @@ class Health:
         else:
             _examine(world, values, problems)
 
-        problems.sort(reverse=True)
-        status = DiagnosticStatus(
-            level=problems[0][0] if problems else DiagnosticStatus.OK,
-            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: world",
-            message="; ".join(cause for _, cause in problems) or "OK",
-            hardware_id="none",
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
-        )
-        message = DiagnosticArray(status=[status])
-        message.header.stamp = self._node.get_clock().now().to_msg()
-        try_publish(self._publisher, message)
+        try_publish(self._publisher, diagnosis(self._node, "world", problems, values))
 
 
-def _examine(world: World, values: dict[str, object], problems: list[_Problem]) -> None:
+def diagnosis(
+    node: Node, name: str, problems: Iterable[Problem], values: Mapping[str, object]
+) -> DiagnosticArray:
+    """One status of `node`, at the level of its worst problem."""
+    problems = sorted(problems, reverse=True)
+    status = DiagnosticStatus(
+        level=problems[0][0] if problems else DiagnosticStatus.OK,
+        name=f"{node.get_fully_qualified_name().lstrip('/')}: {name}",
+        message="; ".join(cause for _, cause in problems) or "OK",
+        hardware_id="none",
+        values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+    )
+    message = DiagnosticArray(status=[status])
+    message.header.stamp = node.get_clock().now().to_msg()
+    return message
+
+
+def _examine(world: World, values: dict[str, object], problems: list[Problem]) -> None:
     """Add the world's size, and whatever is wrong with it."""
     statistics, settings = world.statistics(), world.settings
     values["revision"] = world.revision

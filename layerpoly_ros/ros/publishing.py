@@ -20,7 +20,7 @@ from layerpoly_ros.ros.node_settings import NodeSettings
 from layerpoly_ros.ros.qos import LATCHED
 from layerpoly_ros.world import World
 
-_REST_FACTOR = 4
+REST_FACTOR = 4
 """A publication is followed by this many times its duration without one, to leave updates time."""
 _CHANGES_DEPTH = 100
 
@@ -37,10 +37,10 @@ class Publishing:
         ).match
         self._due = 0.0
         self._builder = MarkerBuilder()
-        self._beliefs = _Latched(node, Beliefs, "~/beliefs")
+        self._beliefs = Latched(node, Beliefs, "~/beliefs")
         self._changes = _Changes(node, settings.change_threshold)
-        self._structure = _Latched(node, Structure, "~/structure")
-        self._markers = _Latched(node, MarkerArray, "~/markers")
+        self._structure = Latched(node, Structure, "~/structure")
+        self._markers = Latched(node, MarkerArray, "~/markers")
 
     def poll(self) -> None:
         """Publish whatever is out of date and has a subscriber, if the rate allows."""
@@ -56,7 +56,7 @@ class Publishing:
             self._markers.refresh(revision, self._read_markers),
         ]
         end = time.monotonic()
-        self._due = max(self._due, end + _REST_FACTOR * (end - start)) if any(published) else end
+        self._due = max(self._due, end + REST_FACTOR * (end - start)) if any(published) else end
 
     def close(self) -> None:
         """Withdraw the topics, and what they have latched."""
@@ -80,7 +80,7 @@ class Publishing:
         return self._builder.build(self._world, self.frame_id, self._header().stamp)
 
 
-class _Latched:
+class Latched:
     """A latched topic that holds either the present state or nothing."""
 
     def __init__(self, node: Node, kind: type, topic: str) -> None:
