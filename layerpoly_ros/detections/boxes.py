@@ -39,15 +39,25 @@ def space_box(
     centre: Sequence[float], size: Sequence[float], orientation: Sequence[float] = (0, 0, 0, 1)
 ) -> Box | None:
     """The bounds of a box turned by a quaternion (x, y, z, w). None if it is not finite."""
-    length = math.hypot(*orientation) or 1.0  # All zeros, as some detectors send, is no turn.
-    x, y, z, w = (part / length for part in orientation)
-    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    return _bounds(centre, size, np.eye(3) + 2 * w * cross + 2 * cross @ cross)
+    return _bounds(centre, size, rotation(orientation))
 
 
-def _bounds(centre: Sequence[float], size: Sequence[float], rotation: np.ndarray) -> Box | None:
+def rotation(quaternion: Sequence[float]) -> np.ndarray:
+    """The matrix of a quaternion (x, y, z, w) of any length."""
+    length = math.hypot(*quaternion) or 1.0  # All zeros, as some detectors send, is no turn.
+    x, y, z, w = (part / length for part in quaternion)
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+            [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+            [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+        ]
+    )
+
+
+def _bounds(centre: Sequence[float], size: Sequence[float], turn: np.ndarray) -> Box | None:
     with np.errstate(all="ignore"):
-        half = abs(rotation) @ np.abs(size) / 2
+        half = abs(turn) @ np.abs(size) / 2
         corners = np.array([np.subtract(centre, half), np.add(centre, half)])
     return Box(*map(tuple, corners.tolist())) if np.isfinite(corners).all() else None
 

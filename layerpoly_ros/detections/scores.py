@@ -57,6 +57,10 @@ class ClassMap:
                 best, wanted = score, position is not None
         return scores if wanted else None
 
+    def ignores(self, name: str) -> bool:
+        """Whether `class_map` says to skip this class."""
+        return self._positions.get(name, 0) is None
+
     def _position(self, name: str, option: str) -> int | None:
         if name and name not in self._positions:
             raise InputError(f"{option}: {unknown('class', name, self._classes)}")

@@ -1,5 +1,8 @@
 """One individual for each real thing, from frames with no identities. No ROS is needed."""
 
+from layerpoly_ros.objects.clock import LateFrame
+from layerpoly_ros.objects.memory import ObjectMemory, RememberedObject
+from layerpoly_ros.objects.object_map import ObjectMap
 from layerpoly_ros.objects.options import MemoryOptions
 
-__all__ = ["MemoryOptions"]
+__all__ = ["LateFrame", "MemoryOptions", "ObjectMap", "ObjectMemory", "RememberedObject"]

@@ -13,6 +13,6 @@ class MemoryOptions(Options):
     """How sightings map onto a model, where the memory is kept, and how large it may grow."""
 
     places: str = setting("", "A YAML file of places, as polygons in the map frame.")
-    store: str = setting("", "SQLite file that keeps the objects across restarts. Not the world's.")
+    memory_store: str = setting("", "SQLite file that keeps the objects. Not the world's store.")
     max_sightings: int = setting(1000, "The most sightings in one frame.", range=(1, 10_000))
     max_objects: int = setting(100_000, "The most objects remembered.", range=(1, 2**31))

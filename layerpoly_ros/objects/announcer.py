@@ -1,0 +1,232 @@
+"""Keeps a world in step with the memory, by updates that are harmless to repeat.
+
+`told` is all that the world may hold. An addition enters it before its update goes out, and a
+removal leaves it only after its update was answered. So after a crash on either side, announcing
+all of `told` again, and then whatever differs from the memory, puts the world right.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from layerpoly_ros.objects.gaussians import Point
+from layerpoly_ros.objects.vocabulary import Vocabulary
+
+Update = dict[str, Any]
+Link = tuple[str, int | str]  # A relation's type, and the other object's number or a place's name.
+
+BATCH = 200  # Objects.
+_RETRY_SECONDS = 10.0
+_SHIFT = 0.05  # Metres. The world's positions are only for display.
+_SWAY = 0.1  # In the log of a likelihood.
+
+
+@dataclass(slots=True)
+class Account:
+    """An object as the world knows it, or should. It has the links of its first role."""
+
+    position: Point
+    likelihood: list[float]
+    links: list[Link] = field(default_factory=list)
+
+    def like(self, other: Account) -> bool:
+        """Whether the two are too close in position and class to be worth an update."""
+        pairs = zip(self.likelihood, other.likelihood, strict=False)
+        return (
+            math.dist(self.position, other.position) < _SHIFT
+            and len(self.likelihood) == len(other.likelihood)
+            and all(abs(math.log(ours / theirs)) < _SWAY for ours, theirs in pairs)
+        )
+
+
+class Announcer:
+    """`wanted` gives an object's account, or None if it does not belong in the world."""
+
+    def __init__(
+        self, words: Vocabulary, places: Iterable[str], wanted: Callable[[int], Account | None]
+    ) -> None:
+        self._words, self._wanted = words, wanted
+        self._places = list(places) if words.place_type else []
+        self.told: dict[int, Account] = {}
+        self.unsaved: set[int] = set()  # Changes to `told`, for the store.
+        self._dirty: dict[int, None] = {}
+        self._again: dict[int, None] = {}
+        self._relink: dict[int, None] = {}
+        self._places_due = bool(self._places)
+        self._heirs: dict[int, int] = {}
+        self._sent: list[tuple[Update, list[int], Link | None]] = []
+        self._refused: set[int] = set()  # Indices into `_sent`.
+        self._later: deque[tuple[float, int]] = deque()
+        self._barred: set[int] = set()
+        self._round: list[int] = []
+
+    def changed(self, number: int) -> None:
+        """Hear that an object may differ from what was told."""
+        self._dirty[number] = None
+
+    def dropped(self, number: int, heir: int = 0) -> None:
+        """Hear that an object is no more, or has been merged into `heir`."""
+        if number not in self.told:
+            self._dirty.pop(number, None)
+            return
+        self._dirty[number] = None
+        if heir:
+            self._heirs[number] = heir
+
+    def resend(self) -> None:
+        """Announce everything again."""
+        self._again, self._relink = dict.fromkeys(self.told), dict.fromkeys(self.told)
+        self._dirty.update(self._again)
+        self._places_due = bool(self._places)
+        self._refused.update(i for i, (update, _, _) in enumerate(self._sent) if _takes(update))
+
+    def sample(self) -> list[int]:
+        """The next few objects that the world should hold."""
+        self._round = self._round or list(self.told)
+        numbers, self._round[-32:] = self._round[-32:], []
+        return [number for number in numbers if number in self.told and number not in self._barred]
+
+    def refused(self, update: Mapping[str, Any]) -> None:
+        """Hear that the world refused one of the last updates."""
+        self._refused.update(i for i, sent in enumerate(self._sent) if sent[0] == update)
+
+    def updates(self, now: float) -> list[Update]:
+        """The next updates. Asking says that all of the last ones were answered."""
+        self._settle(now)
+        while self._later and self._later[0][0] <= now:
+            number = self._later.popleft()[1]
+            self._barred.discard(number)
+            if number in self.told or self._wanted(number):
+                self._dirty[number] = None
+        if self._places_due:
+            self._places_due = False
+            self._send({"individuals": list(map(self._place, self._places))}, [])
+        while not self._sent and (self._again or self._relink or self._dirty):
+            if self._again:
+                self._announce([n for n in _take(self._again) if n in self.told])
+            elif self._relink:
+                for number in _take(self._relink):
+                    for link in self.told[number].links if number in self.told else ():
+                        if isinstance(link[1], str) or link[1] in self.told:
+                            self._link(number, link)
+            else:
+                self._reconcile(_take(self._dirty))
+        return [update for update, _, _ in self._sent]
+
+    def _settle(self, now: float) -> None:
+        """Strike out the removals that were applied, and the additions that were not."""
+        for index, (update, numbers, link) in enumerate(self._sent):
+            refused = index in self._refused
+            for number in numbers:
+                if refused and number not in self._barred and number not in self._again:
+                    self._barred.add(number)
+                    self._later.append((now + _RETRY_SECONDS, number))
+                if _takes(update) == refused or number not in self.told:
+                    continue
+                self.unsaved.add(number)
+                if link:
+                    self.told[number].links.remove(link)
+                elif refused:  # It may be there from before, so it stays, as out of date.
+                    self.told[number].position = (1e30, 0.0, 0.0)
+                else:
+                    del self.told[number]
+                    self._heirs.pop(number, None)
+        self._sent, self._refused = [], set()
+
+    def _reconcile(self, numbers: list[int]) -> None:
+        """Take back what no longer holds, then announce objects, their relations and merges."""
+        wanted = {number: self._wanted(number) for number in numbers}
+        for number, account in list(wanted.items()):
+            others = [other for _, other in account.links] if account else []
+            for other in [*others, self._heirs.get(number, "")]:
+                if isinstance(other, int) and other not in wanted and other not in self.told:
+                    wanted[other] = self._wanted(other)
+        leaving = [n for n in numbers if wanted[n] is None and n in self.told]
+        staying = {n: account for n, account in wanted.items() if account}
+        for number in numbers:
+            for link in self.told[number].links if number in self.told else ():
+                if number not in staying or link not in staying[number].links:
+                    self._unlink(number, link)
+        news = []
+        for number, account in staying.items():
+            told = self.told.get(number)
+            if told is None or not (number in self._barred or told.like(account)):
+                links = told.links if told else []
+                self.told[number] = Account(account.position, account.likelihood, links)
+                news.append(number)
+        self._announce(news)
+        self._depart(leaving)
+        for number in numbers:
+            for link in staying[number].links if number in staying.keys() - self._barred else ():
+                if link not in self.told[number].links:
+                    self.told[number].links.append(link)
+                    self._link(number, link)
+
+    def _announce(self, numbers: list[int]) -> None:
+        individuals, observations = [], []
+        for number in numbers:
+            name, told = self._words.name(number), self.told[number]
+            individuals.append(
+                {"id": name, "type": self._words.type, "position": list(told.position)}
+            )
+            if told.likelihood:
+                observations.append(self._words.observation(number, told.likelihood))
+        if numbers:
+            self._send({"individuals": individuals, "observations": observations}, numbers)
+
+    def _depart(self, numbers: list[int]) -> None:
+        for number in numbers:
+            name, heir = self._words.name(number), self._heirs.pop(number, 0)
+            if heir not in self.told or heir in numbers:
+                self._send({"remove": [name]}, [number])
+                continue
+            # Its frames are in the heir's pool now. What others have said of it moves over.
+            for other, told in self.told.items():
+                for link in told.links:
+                    if link[1] == number:
+                        self._unlink(other, link)
+            update: Update = {"merge": [{"keep": self._words.name(heir), "drop": name}]}
+            if likelihood := self.told[number].likelihood:
+                update["retract"] = [self._words.observation(number, likelihood)["id"]]
+            self._send(update, [number])
+
+    def _link(self, number: int, link: Link) -> None:
+        update: Update = {"relations": [self._relation(number, link)]}
+        if isinstance(link[1], str):
+            update["individuals"] = [self._place(link[1])]
+        self._send(update, [number], link)
+
+    def _unlink(self, number: int, link: Link) -> None:
+        update = {"remove": [self._relation(number, link)["id"]]}
+        if all(sent[0] != update for sent in self._sent):
+            self._send(update, [number], link)
+
+    def _relation(self, number: int, link: Link) -> dict[str, Any]:
+        kind, other = link
+        args = [
+            self._words.name(each) if isinstance(each, int) else each for each in (number, other)
+        ]
+        return {"id": f"{kind}({','.join(args)})", "type": kind, "args": args}
+
+    def _place(self, name: str) -> dict[str, Any]:
+        return {"id": name, "type": self._words.place_type}
+
+    def _send(self, update: Update, numbers: list[int], link: Link | None = None) -> None:
+        self._sent.append((update, numbers, link))
+        self.unsaved.update(numbers)
+
+
+def _takes(update: Update) -> bool:
+    return "remove" in update or "merge" in update
+
+
+def _take(queue: dict[int, None]) -> list[int]:
+    numbers = list(islice(queue, BATCH))
+    for number in numbers:
+        del queue[number]
+    return numbers

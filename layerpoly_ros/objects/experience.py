@@ -1,0 +1,105 @@
+"""What the stream teaches: how each sensor errs and misses, and how each class moves.
+
+Every estimate starts from a prior worth a few frames, so a short stream gets the prior.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+from layerpoly_ros.objects.clock import SensorClock
+
+BANDS, STAGES = 4, 8  # Quarters of the view's range, and runs of 0, 1, 2-3, 4-7 ... misses.
+_PRIOR_DETECTION = 0.75
+_PRIOR_LOOKS = 10.0
+_DETECTION = (0.01, 0.63)  # The upper bound keeps one miss from costing more than a factor of e.
+_MOST_LOOKS = 5000.0  # Older looks then count for half.
+_TAIL_SHARE, _TAIL_SQUARED = 0.1, 6.25  # Of a chi-squared with three degrees of freedom.
+_SCALES = (0.1, 100.0)
+_PRIOR_CREDIBILITY = 0.35
+_LEAST_NOVELTY = 0.02
+
+
+@dataclass(slots=True)
+class Sensor:
+    """One viewpoint's record."""
+
+    clock: SensorClock = field(default_factory=SensorClock)
+    scale: float = 1.0  # What its covariances must be multiplied by.
+    residuals: int = 0
+    credibility: float = _PRIOR_CREDIBILITY  # The chance that what it sees first is real.
+    clutter: float = 0.0  # Unexplained sightings in a frame.
+    hits: list[float] = field(default_factory=lambda: [0.0] * BANDS * STAGES)
+    looks: list[float] = field(default_factory=lambda: [0.0] * BANDS * STAGES)
+
+    @property
+    def novelty(self) -> float:
+        """The density of new and false sightings, in a cubic metre of a frame."""
+        return _LEAST_NOVELTY + self.clutter / 20
+
+    def detection(self, cell: int) -> float:
+        """The chance of seeing a thing in plain view, at this range and after this many misses.
+
+        Misses come in runs, so each stage has a rate of its own, drawn toward the stage before.
+        """
+        rate = _PRIOR_DETECTION
+        for each in range(cell - cell % STAGES, cell + 1):
+            rate = (self.hits[each] + _PRIOR_LOOKS * rate) / (self.looks[each] + _PRIOR_LOOKS)
+        return min(max(rate, _DETECTION[0]), _DETECTION[1])
+
+    def note_looks(self, cell: int, looks: float, hits: float) -> None:
+        """Count looks at a thing that proved to be there."""
+        self.looks[cell] += looks
+        self.hits[cell] += hits
+        if self.looks[cell] > _MOST_LOOKS:
+            self.looks[cell] /= 2
+            self.hits[cell] /= 2
+
+    def note_residual(self, squared: float) -> None:
+        """Move the scale until a tenth of the residuals lie in the tenth that it calls the tail."""
+        self.residuals += 1
+        step = max(0.02, 4 / (self.residuals + 10))
+        self.scale *= math.exp(step * ((squared > _TAIL_SQUARED) - _TAIL_SHARE))
+        self.scale = min(max(self.scale, _SCALES[0]), _SCALES[1])
+
+    def note_newcomers(self, count: int) -> None:
+        """Count a frame's unexplained sightings."""
+        self.clutter += 0.01 * (min(count, 20) - self.clutter)
+
+    def note_fate(self, real: bool) -> None:
+        """Hear whether a thing that it saw first was ever confirmed."""
+        self.credibility += 0.03 * (real - self.credibility)
+        self.credibility = min(max(self.credibility, 0.05), _PRIOR_CREDIBILITY)
+
+
+def cell_of(share_of_range: float, misses: float) -> int:
+    """Where a look is counted in a sensor's record."""
+    band = min(int(share_of_range * BANDS), BANDS - 1)
+    return band * STAGES + min(int(misses).bit_length(), STAGES - 1)
+
+
+@dataclass(slots=True)
+class Habit:
+    """How the things of one class have behaved."""
+
+    movers: float = 0.3
+    stayers: float = 4.7
+    speed: float = 0.2  # Of those that move, in metres a second.
+    timings: int = 1
+
+    @property
+    def mobility(self) -> float:
+        """The chance that a new one is on the move."""
+        return self.movers / (self.movers + self.stayers)
+
+    def note_verdict(self, moves: bool) -> None:
+        """Count one that was seen to move, or to stay."""
+        keep = 0.995 if self.movers + self.stayers > 200 else 1.0
+        self.movers = keep * self.movers + moves
+        self.stayers = keep * self.stayers + (not moves)
+
+    def note_speed(self, speed: float) -> None:
+        """Count a measured speed, in a running geometric mean."""
+        self.timings = min(self.timings + 1, 50)
+        self.speed *= (max(speed, 0.01) / self.speed) ** (1 / self.timings)

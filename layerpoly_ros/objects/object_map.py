@@ -1,0 +1,101 @@
+"""ObjectMap: an object memory that feeds a world in the same process."""
+
+from __future__ import annotations
+
+import logging
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
+from types import TracebackType
+from typing import Any
+
+import numpy as np
+
+from layerpoly_ros.errors import InputError, Refused, unknown
+from layerpoly_ros.objects.memory import LISTED, ObjectMemory, RememberedObject
+from layerpoly_ros.objects.options import MemoryOptions
+from layerpoly_ros.world import World
+
+
+class ObjectMap:
+    """Keeps one individual in `world` for each thing that is believed to exist.
+
+    Keywords are the fields of `MemoryOptions`. `warn` hears of classes that the model lacks, and
+    of updates that the world refuses.
+    """
+
+    def __init__(
+        self, world: World, warn: Callable[[str], None] | None = None, **options: Any
+    ) -> None:
+        names = [spec.name for spec in fields(MemoryOptions)]
+        for key, value in options.items():
+            if key not in names:
+                raise InputError(unknown("option", key, names))
+            options[key] = os.fspath(value) if isinstance(value, os.PathLike) else value
+        self.world = world
+        self._warn = _once(warn or logging.getLogger(__name__).warning)
+        self.memory = ObjectMemory(world.model, MemoryOptions(**options), self._warn)
+        self._revision = world.revision
+        self._feed()
+
+    def close(self) -> None:
+        """Release the memory's store, if there is one. The world stays open."""
+        self.memory.close()
+
+    def __enter__(self) -> ObjectMap:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def observe(self, frame: Mapping[str, Any], place: str = "") -> list[str]:
+        """Take in a frame, or raise Refused and change nothing. Gives each sighting's object."""
+        names = self.memory.observe(frame, place)
+        self._feed()
+        return names
+
+    def objects(self, least: float = LISTED) -> list[RememberedObject]:
+        """Those that exist with a chance of `least` or more, oldest first."""
+        return self.memory.objects(self._belief, least)
+
+    def find(
+        self,
+        category: str = "",
+        place: str = "",
+        near: Sequence[float] | None = None,
+        radius: float = math.inf,
+        count: int = 5,
+    ) -> list[RememberedObject]:
+        """The objects likeliest to exist and be of a class, best first. "" is any class."""
+        return self.memory.find(category, place, near, radius, count, self._belief)
+
+    def _belief(self, name: str) -> np.ndarray | None:
+        return self.world.beliefs([name])[name] if name in self.world else None
+
+    def _feed(self) -> None:
+        """Updates carry no stamp: it is for the memory to say when a thing has gone."""
+        if self.world.revision != self._revision:
+            self.memory.check(self.world.__contains__)  # Another hand has been at the world.
+        while updates := self.memory.updates():
+            for update in updates:
+                try:
+                    self.world.apply(update)
+                except Refused as refusal:
+                    self.memory.refused(update)
+                    self._warn(f"the world refused an update: {refusal}")
+        self._revision = self.world.revision
+
+
+def _once(warn: Callable[[str], None]) -> Callable[[str], None]:
+    """A fault of one frame is a fault of the next thousand."""
+    said: set[str] = set()
+
+    def warn_once(text: str) -> None:
+        if text not in said and len(said) < 100:
+            said.add(text)
+            warn(text)
+
+    return warn_once

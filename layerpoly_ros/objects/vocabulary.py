@@ -1,0 +1,127 @@
+"""What a model calls things: the type of an object, its classes and its relations."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from layerpoly_ros.detections.scores import ClassMap, likelihood
+from layerpoly_ros.errors import InputError, Refused, quoted, unknown
+from layerpoly_ros.model.schema import Model
+from layerpoly_ros.objects.options import MemoryOptions
+
+
+class Vocabulary:
+    """The options, checked against a model. A relation that the model lacks has the name ""."""
+
+    def __init__(self, model: Model, options: MemoryOptions, warn: Callable[[str], None]) -> None:
+        self._model, self._options, self._warn = model, options, warn
+        self.type, self.attribute = _subject(model, options)
+        attribute = model.types[self.type].attributes[self.attribute]
+        self.classes = attribute.states
+        self.prior: list[float] = (
+            attribute.table.values.reshape(-1, len(self.classes)).mean(axis=0).tolist()
+        )
+        self._readers: dict[str, tuple[ClassMap, np.ndarray | None]] = {}
+        if options.sensor and options.sensor not in model.sensors:
+            raise InputError(unknown("sensor", options.sensor, model.sensors))
+        self._add_reader(options.sensor)
+        for name in () if options.sensor else model.sensors:
+            if not set(model.sensors[name].readings).isdisjoint(self.classes) or isinstance(
+                model.sensors[name].rows, dict
+            ):
+                self._add_reader(name, needed=False)
+        self.place_type = self._partner("place_relation")
+        self.place_relation = options.place_relation if self.place_type else ""
+        self.on_relation, self.near_relation = (
+            getattr(options, option) if self._partner(option, self.type) else ""
+            for option in ("on_relation", "near_relation")
+        )
+
+    def name(self, number: int) -> str:
+        """The id of an object."""
+        return f"{self._options.id_prefix}object{number}"
+
+    def number(self, name: str) -> int:
+        """The number in an object's id, or 0 for any other name."""
+        found = re.fullmatch(re.escape(self._options.id_prefix) + "object([1-9][0-9]{0,17})", name)
+        return int(found[1]) if found else 0
+
+    def variable(self, number: int) -> str:
+        """The name of an object's class variable."""
+        return f"{self.name(number)}.{self.attribute}"
+
+    def observation(self, number: int, values: list[float]) -> dict[str, Any]:
+        """The one observation that holds all of an object's frames."""
+        variable = self.variable(number)
+        return {"id": f"memory:{variable}", "variable": variable, "likelihood": values}
+
+    def likelihood(
+        self, sensor: str, hypotheses: Sequence[tuple[str, float]]
+    ) -> list[float] | None:
+        """Over the classes, with a sum of 1. Empty if it says nothing, and None to ignore it."""
+        classes, table = self._readers.get(sensor) or self._readers[self._options.sensor]
+        scores = classes.scores(hypotheses)
+        if scores is None:
+            return None if classes.ignores(max(hypotheses, key=lambda pair: pair[1])[0]) else []
+        if not any(scores):
+            return []
+        values = likelihood(scores, self._options.floor)
+        if table is not None:
+            values = (table @ values).tolist()
+        total = sum(values)
+        return [value / total for value in values]
+
+    def _add_reader(self, name: str, needed: bool = True) -> None:
+        sensor = self._model.sensors.get(name)
+        try:
+            table = sensor.matrix(self.classes) if sensor else None
+            readings = sensor.readings if sensor else self.classes
+            self._readers[name] = ClassMap(readings, self._options, self._warn), table
+        except Refused as error:
+            if needed:
+                raise InputError(f"sensor {quoted(name)}: {error}") from None
+        except InputError:
+            if needed:
+                raise
+
+    def _partner(self, option: str, wanted: str = "") -> str:
+        """The type in the second role of the relation that `option` names, if that relation fits.
+
+        A model need not have the default relations, but one that was asked for by name must fit.
+        """
+        name = getattr(self._options, option)
+        relation = self._model.relations.get(name)
+        types = list(relation.roles.values()) if relation else []
+        if len(types) == 2 and types[0] == self.type and wanted in ("", types[1]):
+            return types[1]
+        if name in ("", getattr(MemoryOptions, option)):
+            return ""
+        if relation is None:
+            raise InputError(unknown(option, name, self._model.relations))
+        which = "both" if wanted else "the first"
+        raise InputError(f"{option} needs two roles, {which} of type {quoted(self.type)}")
+
+
+def _subject(model: Model, options: MemoryOptions) -> tuple[str, str]:
+    """The type and the attribute. Where the model lacks a default, the obvious one stands in."""
+    kind, attribute = options.type, options.attribute
+    if kind not in model.types and kind == MemoryOptions.type:
+        kinds = [name for name, each in model.types.items() if attribute in each.attributes]
+        placed = model.relations.get(options.place_relation)
+        kinds = kinds or (list(placed.roles.values())[:1] if placed else list(model.types))
+        kind = kinds[0] if len(kinds) == 1 else kind
+    if kind not in model.types:
+        raise InputError(f"{unknown('type', kind, model.types)}. Set `type` to that of the objects")
+    attributes = model.types[kind].attributes
+    if attribute not in attributes and attribute == MemoryOptions.attribute:
+        roots = [name for name, each in attributes.items() if not each.table.given]
+        attribute = roots[0] if len(roots) == 1 else attribute
+    if attribute not in attributes:
+        raise InputError(
+            f"{unknown('attribute', attribute, attributes)}. Set `attribute` to that of the classes"
+        )
+    return kind, attribute
