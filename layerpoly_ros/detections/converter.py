@@ -2,18 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from layerpoly_ros.detections.boxes import Box
 from layerpoly_ros.detections.matching import Matcher
 from layerpoly_ros.detections.options import Options
+from layerpoly_ros.detections.pooling import Pool
 from layerpoly_ros.detections.relations import Relations
 from layerpoly_ros.detections.scores import ClassMap, likelihood
 from layerpoly_ros.errors import InputError, Refused, quoted, unknown
 from layerpoly_ros.model.schema import Model
 
 T = TypeVar("T")
+MOST_POOLS = 10_000
+
+
+class Solid(NamedTuple):
+    """Where a detection is, in metres. `frame` is empty for that of the message's header."""
+
+    centre: Sequence[float]
+    size: Sequence[float] = (0.0, 0.0, 0.0)
+    orientation: Sequence[float] = (0.0, 0.0, 0.0, 1.0)
+    covariance: Sequence[float] | None = None
+    frame: str = ""
 
 
 class Detection(NamedTuple):
@@ -22,11 +35,13 @@ class Detection(NamedTuple):
     id: str
     hypotheses: Sequence[tuple[str, float]]
     box: Box | None = None
+    solid: Solid | None = None
 
 
 class _Sighting(NamedTuple):
     scores: list[float]
     box: Box | None
+    position: list[float]
 
 
 class Converter:
@@ -47,6 +62,8 @@ class Converter:
                 raise InputError(f"{option} must join two of type {quoted(options.type)}")
         self._matcher = Matcher()
         self._relations = Relations(options)
+        self._lifetime = model.types[options.type].forget_after or math.inf
+        self._pools: dict[str, tuple[Pool, float]] = {}  # The one seen longest ago comes first.
 
     def convert(
         self, detections: Iterable[Detection], now: float, place: str = ""
@@ -55,9 +72,12 @@ class Converter:
         sightings = self._identify(detections, now)
         if not sightings:
             return []
-        individuals = [self._individual(name, seen.box) for name, seen in sightings.items()]
+        individuals = [
+            {"id": name, "type": self._options.type, "position": seen.position}
+            for name, seen in sightings.items()
+        ]
         observations = [
-            self._observation(name, seen.scores)
+            self._observation(name, seen.scores, now)
             for name, seen in sightings.items()
             if any(seen.scores)
         ]
@@ -86,39 +106,55 @@ class Converter:
     def _identify(self, detections: Iterable[Detection], now: float) -> dict[str, _Sighting]:
         """The frame's usable detections, by the id of their individual."""
         tracked: dict[str, _Sighting] = {}
-        untracked: list[tuple[list[float], Box]] = []
-        for track, hypotheses, box in detections:
+        untracked: list[tuple[_Sighting, Box]] = []
+        for track, hypotheses, box, solid in detections:
             scores = self._classes.scores(hypotheses)
             if scores is None:
                 continue
+            seen = _Sighting(scores, box, _position(box, solid))
             if track in tracked:
                 self._warn("a frame has one track id twice: kept the higher score")
                 if max(scores) > max(tracked[track].scores):
-                    tracked[track] = _Sighting(scores, box)
+                    tracked[track] = seen
             elif track:
-                tracked[track] = _Sighting(scores, box)
+                tracked[track] = seen
             elif not self._options.match_untracked:
                 self._warn("skipped a detection with no id, as match_untracked is off")
             elif box and all(box.sides):
-                untracked.append((scores, box))
+                untracked.append((seen, box))
             else:
                 self._warn("skipped a detection with no id and no box to follow it by")
         tracks = self._matcher.match([box for _, box in untracked], now)
-        tracked.update(zip(tracks, map(_Sighting._make, untracked), strict=True))
+        tracked.update(zip(tracks, (seen for seen, _ in untracked), strict=True))
         return {self._options.id_prefix + track: seen for track, seen in tracked.items()}
 
-    def _individual(self, name: str, box: Box | None) -> dict[str, Any]:
-        position = box.centre if box and len(box.low) == 3 else []
-        return {"id": name, "type": self._options.type, "position": position}
-
-    def _observation(self, name: str, scores: list[float]) -> dict[str, Any]:
+    def _observation(self, name: str, scores: list[float], now: float) -> dict[str, Any]:
         variable = f"{name}.{self._options.attribute}"
+        evidence = likelihood(scores, self._options.floor)
+        accumulate = self._options.accumulate
         return {
-            "id": "" if self._options.accumulate else f"{self._observer}:{variable}",
+            "id": "" if accumulate else f"{self._observer}:{variable}",
             "variable": variable,
             "sensor": self._options.sensor,
-            "likelihood": likelihood(scores, self._options.floor),
+            "likelihood": evidence if accumulate else self._pooled(name, evidence, now),
         }
+
+    def _pooled(self, name: str, evidence: list[float], now: float) -> list[float]:
+        """A track's frames so far. They go when the world forgets it, or they would count twice."""
+        pool, seen = self._pools.pop(name, (Pool(), now))
+        if now - seen > self._lifetime:
+            pool = Pool()
+        pool.add(evidence)
+        self._pools[name] = pool, now
+        if len(self._pools) > MOST_POOLS:
+            del self._pools[next(iter(self._pools))]
+        return pool.likelihood()
+
+
+def _position(box: Box | None, solid: Solid | None) -> list[float]:
+    if box and len(box.low) == 3:
+        return box.centre
+    return list(solid.centre) if solid and all(map(math.isfinite, solid.centre)) else []
 
 
 def _classes(model: Model, options: Options) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
-from layerpoly_ros.errors import InputError
+from layerpoly_ros.errors import InputError, unknown
 from layerpoly_ros.settings import setting
 
 
@@ -16,7 +16,7 @@ class Options:
     attribute: str = setting("category", "The attribute of that type that a class is evidence of.")
     sensor: str = setting("", "The model's sensor for this detector. Empty uses scores as given.")
     floor: float = setting(0.01, "The least likelihood of any class.", range=(1e-12, 1.0))
-    accumulate: bool = setting(False, "Multiply a track's frames, and do not keep only the last.")
+    accumulate: bool = setting(False, "Multiply a track's frames, and do not average them.")
     class_map: tuple[str, ...] = setting((), "Entries FROM=TO. An empty TO ignores the class.")
     unknown_class: str = setting("", "The class that stands for all that the model lacks.")
     id_prefix: str = setting("", "Put before each track id, to keep detectors apart.")
@@ -38,7 +38,7 @@ class Options:
         range=(1e-6, 1e6),
     )
     confirm_frames: int = setting(
-        3, "Frames in a row that must agree before a relation starts or ends.", range=(1, 1000)
+        3, "Frames in a row that must agree before a relation changes.", range=(1, 1000)
     )
 
     def __post_init__(self) -> None:
@@ -48,3 +48,5 @@ class Options:
                 raise InputError(
                     "{} must be from {} to {}, not {}".format(spec.name, *limits, value)
                 )
+            if value not in spec.metadata.get("choices", (value,)):
+                raise InputError(unknown(spec.name, value, spec.metadata["choices"]))

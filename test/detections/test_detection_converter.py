@@ -232,11 +232,42 @@ def believed(frames, **options):
     return world
 
 
-def test_a_new_frame_replaces_the_last_unless_frames_accumulate():
+def test_like_frames_count_once_unless_frames_accumulate():
     frames = [([cup()], "")] * 3
     assert believed(frames).belief("c.category")["cup"] == pytest.approx(0.85)
     expected = 0.85**3 / (0.85**3 + 3 * 0.05**3)
     assert believed(frames, accumulate=True).belief("c.category")["cup"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("sensor", ["", "camera"])
+@pytest.mark.parametrize("score", [0.3, 1.0])
+def test_one_odd_frame_renames_nothing_and_a_lasting_change_does(sensor, score):
+    usual, odd = ([Detection("c", [pair])] for pair in (("cup", 0.9), ("laptop", score)))
+    for count, expected in ((1, "cup"), (30, "laptop")):
+        belief = believed([(usual, "")] * 30 + [(odd, "")] * count, sensor=sensor).belief(
+            "c.category"
+        )
+        assert max(belief, key=belief.get) == expected
+
+
+def test_a_track_starts_afresh_once_the_world_has_forgotten_it(monkeypatch):
+    def after(*steps):
+        detector = converter()
+        for track, name, now in steps:
+            (update,) = detector.convert([Detection(track, [(name, 0.8)])], now)
+        return update["observations"][0]["likelihood"]
+
+    fresh = pytest.approx([0.05, 0.85, 0.05, 0.05])
+    assert after(("a", "cup", 0), ("b", "cup", 1), ("a", "laptop", 29)) != fresh
+    assert after(("a", "cup", 0), ("a", "laptop", 31)) == fresh
+    monkeypatch.setattr("layerpoly_ros.detections.converter.MOST_POOLS", 1)
+    assert after(("a", "cup", 0), ("b", "cup", 1), ("a", "laptop", 2)) == fresh
+
+
+def test_one_frame_moves_nothing_to_another_place():
+    frames = [([cup()], "hall")] * 5 + [([cup()], "den")]
+    assert [each.args for each in believed(frames).relations()] == [("c", "hall")]
+    assert [each.args for each in believed(frames + frames[-1:] * 2).relations()] == [("c", "den")]
 
 
 @pytest.mark.parametrize("sensor", ["", "camera"])
