@@ -1,199 +1,230 @@
-"""The SQLite file. Every record is compressed JSON, whose checksum shows any damage to it."""
+"""One process's hold on a store, and the upkeep that makes its size follow the world's."""
 
 from __future__ import annotations
 
-import fcntl
-import json
+import itertools
+import logging
 import os
-import sqlite3
-import zlib
-from collections.abc import Sequence
-from contextlib import closing, suppress
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from layerpoly_ros.errors import InputError, Refused
+from layerpoly_ros.store import layout
+from layerpoly_ros.store.compactor import Compact, Compactor
 from layerpoly_ros.store.model_record import Record, difference
+from layerpoly_ros.store.spill import Row
+from layerpoly_ros.store.writer import FAILURES, Writer
 
-FORMAT = 1
-_APPLICATION = 0x4C504C59  # "LPLY"
-_LEAST_JOURNAL = 2**17  # bytes of JSON, below which a new snapshot is not worth writing
-_Statement = tuple[str, Sequence[object]]
+Take = Callable[[], dict[str, Any]]
+"""Gives a snapshot of the caller's present state, with its "revision"."""
 
-
-class Stored(NamedTuple):
-    """A snapshot, and the changes since it was taken."""
-
-    snapshot: dict[str, Any]
-    entries: list[dict[str, Any]]
+_LOG = logging.getLogger(__name__)
+# Bytes of JSON in the journal, below which a new snapshot is not worth writing, or a process.
+_LEAST_JOURNAL = 2**17
+_LEAST_FOR_A_PROCESS = 2**20
+_PATIENCE = 8  # times the size at which a snapshot is due; past that, an update waits for one
 
 
 class Journal:
-    """One process's hold on a store: `read`, then `start`, then any number of writes.
+    """`read`, then `start`, then `append` and `tidy` for each change, then `close`.
 
     A write that fails raises Refused, and leaves its reason in `error` until one succeeds.
+    Without `compact`, every snapshot is taken by `tidy` itself.
     """
 
-    def __init__(self, path: str, sync: str) -> None:
+    def __init__(self, path: str, sync: str, compact: Compact | None = None) -> None:
         self._name = path
         self._path = Path(path).expanduser().resolve()
-        self._sync = "FULL" if sync == "power" else "NORMAL"
-        self._database: sqlite3.Connection | None = None
-        self._journal_bytes = 0
-        self._snapshot_due = _LEAST_JOURNAL
+        self._sync = sync == "power"
+        self._compactor = Compactor(self._path, compact) if compact else None
+        self._writer: Writer | None = None
+        self._threads: dict[str, threading.Thread] = {}
+        self._pauses = itertools.cycle([True, False, False, False])
+        self._model = b""
+        self._new = True
+        self._spilled: list[Row] = []
+        # Each count has one writer: the caller adds entries, and a snapshot covers them.
+        self._added = self._covered = self._snapshot_bytes = self._retry_at = 0
+        self._process_failed = False
         self.error = ""
         if self._path.is_dir():
             raise InputError(f"the store {path} is a folder; give the name of a file")
         # The lock is a file apart: closing a second handle on a database drops SQLite's locks.
-        try:
+        with layout.reading(path):
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            self._lock = self._beside("-lock").open("ab")
-        except OSError as error:
-            raise InputError(f"cannot open the store {path}: {error.strerror}") from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:
+            self._lock = layout.beside(self._path, "-lock").open("ab")
+        if not layout.locked(self._lock):
             self._lock.close()
-            raise InputError(f"the store {path} is in use by another node or program") from None
-
-    @property
-    def outgrown(self) -> bool:
-        """Whether the journal has grown past the snapshot."""
-        return self._journal_bytes > self._snapshot_due
+            raise InputError(f"the store {path} is in use by another node or program")
 
     def size(self) -> int:
         """The bytes on disk."""
         total = 0
-        for suffix in ("", "-wal"):
+        for suffix in ("", "-wal", "-spill"):
             with suppress(OSError):
-                total += self._beside(suffix).stat().st_size
+                total += layout.beside(self._path, suffix).stat().st_size
         return total
 
-    def read(self, model: Record) -> Stored | None:
+    def read(self, model: Record) -> layout.Stored | None:
         """What the store holds, or None if it is new. It writes nothing."""
-        if not self._path.exists():
-            return None
-        # After a crash there is a log to read too. Without one, even side files can be spared.
-        crashed = any(self._beside(suffix).exists() for suffix in ("-wal", "-journal"))
-        address = f"{self._path.as_uri()}?{'mode=ro' if crashed else 'immutable=1'}"
-        try:
-            with closing(sqlite3.connect(address, uri=True)) as database:
-                return self._read(database, model) if self._path.stat().st_size else None
-        except InputError:
-            raise
-        except (sqlite3.Error, zlib.error, ValueError, TypeError) as error:
-            raise InputError(f"the store {self._name} is corrupt, or no store: {error}") from None
-
-    def start(self, first: tuple[Record, dict[str, Any]] | None) -> None:
-        """Open the store for writing. A new one is given its model and its first snapshot."""
-        try:
-            self._database = sqlite3.connect(
-                self._path, isolation_level=None, check_same_thread=False
-            )
-            for pragma in (
-                "auto_vacuum = FULL",
-                "journal_mode = WAL",
-                f"synchronous = {self._sync}",
-                "wal_autocheckpoint = 256",
-                f"journal_size_limit = {2**21}",
-            ):
-                self._database.execute(f"PRAGMA {pragma}")
-            if first is not None:
-                self._write(
-                    (f"PRAGMA application_id = {_APPLICATION}", ()),
-                    (f"PRAGMA user_version = {FORMAT}", ()),
-                    ("CREATE TABLE model (data BLOB NOT NULL)", ()),
-                    ("CREATE TABLE snapshot (revision INTEGER NOT NULL, data BLOB NOT NULL)", ()),
-                    ("CREATE TABLE journal (revision INTEGER PRIMARY KEY, data BLOB NOT NULL)", ()),
-                    ("INSERT INTO model VALUES (?)", [_pack(first[0])[0]]),
-                    ("INSERT INTO snapshot VALUES (0, ?)", [_pack(first[1])[0]]),
+        with layout.reading(self._name):
+            contents = layout.read(self._path, self._name)
+            if contents is None:
+                self._model = layout.pack(model)[0]
+                return None
+            if change := difference(layout.unpack(contents.model)[0], model):
+                raise InputError(
+                    f"the store {self._name} was made with another model: {change}. Use that "
+                    "model, or give another store to start afresh"
                 )
-        except (sqlite3.Error, Refused) as error:
+            stored = layout.unpacked(contents)
+        self._model, self._new = contents.model, False
+        self._spilled = list(contents.journal[len(contents.journal) - contents.spilled :])
+        self._snapshot_bytes, self._added = stored.snapshot_bytes, stored.journal_bytes
+        return stored
+
+    @property
+    def outgrown(self) -> bool:
+        """Whether the journal has grown past the snapshot."""
+        return self._outgrown(_LEAST_JOURNAL)
+
+    def start(self, first: Take | tuple[Record, dict[str, Any]] | None) -> None:
+        """Open the store for writing. A new one is given its model and its first snapshot."""
+        take = first if callable(first) else lambda: first[1] if first else {}
+        try:
+            if self._new:
+                # An empty file that is there already may be a mount, or have rights of its own.
+                make = layout.fill if self._path.exists() else layout.write
+                make(self._path, self._contents(take))
+            name = os.path.expanduser(self._name)
+            self._writer = Writer(self._path, name, self._sync, self._spilled)
+        except FAILURES as error:
             raise InputError(f"cannot open the store {self._name}: {error}") from None
+        self._spilled = []
+        if callable(first):
+            self._shorten(take)
 
     def append(self, revision: int, entry: dict[str, Any]) -> None:
         """Record one change."""
-        data, size = _pack(entry)
-        self._write(("INSERT INTO journal VALUES (?, ?)", (revision, data)))
-        self._journal_bytes += size
+        data, size = layout.pack(entry)
+        self._write(Writer.append, revision, data)
+        self._added += size
+
+    def tidy(self, take: Take) -> None:
+        """Start whatever upkeep is due. It waits for none, unless the process cannot do it."""
+        writer = self._writer
+        if writer is None:
+            return
+        if self._threads:
+            self._threads = {job: each for job, each in self._threads.items() if each.is_alive()}
+            if next(self._pauses):  # A busy caller takes the GIL back before they can wake.
+                time.sleep(1e-5)
+        if writer.checkpoint_due:
+            self._begin("checkpoint", writer.checkpoint)
+        if self._outgrown(_LEAST_FOR_A_PROCESS):
+            late = self._process_failed or self._outgrown(_LEAST_FOR_A_PROCESS, _PATIENCE)
+            compactor = self._compactor
+            if late or not compactor or not self._begin("snapshot", self._compact, compactor):
+                self._shorten(take)
 
     def replace(self, revision: int, snapshot: dict[str, Any]) -> None:
-        """Put a snapshot in place of the old one and the journal."""
-        data, size = _pack(snapshot)
-        self._snapshot_due = self._journal_bytes + max(size, _LEAST_JOURNAL)  # if this one fails
-        self._write(
-            ("DELETE FROM journal", ()),
-            ("UPDATE snapshot SET revision = ?, data = ?", (revision, data)),
-        )
-        self._journal_bytes, self._snapshot_due = 0, max(size, _LEAST_JOURNAL)
+        """Put a snapshot in place of the old one and the journal, and wait for that."""
+        self._finish_upkeep()
+        data, size = layout.pack(snapshot)
+        self._retry_at = self._added + max(size, _LEAST_JOURNAL)  # if this one fails
+        self._write(Writer.put_snapshot, revision, data)
+        self._covered, self._snapshot_bytes, self._retry_at = self._added, size, 0
 
-    def close(self) -> None:
-        """Release the file. Later writes are refused."""
-        if self._database is not None:
-            self._database.close()
-            self._database = None
-        self._lock.close()
+    def close(self, take: Take | None = None) -> None:
+        """Release the file. Later writes are refused.
 
-    def _beside(self, suffix: str) -> Path:
-        return Path(os.fspath(self._path) + suffix)
+        With `take`, a long journal is shortened first, and a world whose file is gone is rescued.
+        """
+        writer, rescued = self._writer, False
+        with self._lock:
+            if writer is None:
+                return
+            self._finish_upkeep()
+            try:
+                if take and writer.lost:
+                    rescued = self._rescue(take)
+                elif take:
+                    self._shorten(take)
+            finally:
+                self._writer = None
+                writer.close(discard=rescued)
 
-    def _read(self, database: sqlite3.Connection, model: Record) -> Stored | None:
-        def rows(query: str) -> list[Any]:
-            return database.execute(query).fetchall()
+    def _contents(self, take: Take) -> layout.Contents:
+        snapshot = take()
+        data, self._snapshot_bytes = layout.pack(snapshot)
+        return layout.Contents(self._model, (snapshot["revision"], data))
 
-        [(application,)], [(version,)] = rows("PRAGMA application_id"), rows("PRAGMA user_version")
-        if not application and not version and not rows("SELECT name FROM sqlite_master"):
-            return None
-        if application != _APPLICATION:
-            raise InputError(f"{self._name} is a SQLite file of another program, not a store")
-        if version != FORMAT:
-            raise InputError(
-                f"the store {self._name} has format {version}, but this version of layerpoly_ros "
-                f"reads format {FORMAT}; open it with a newer version"
-            )
-        if (verdict := rows("PRAGMA quick_check(1)")[0][0]) != "ok":
-            raise ValueError(" ".join(verdict.split()))
-        [(data,)] = rows("SELECT data FROM model")
-        if change := difference(_unpack(data)[0], model):
-            raise InputError(
-                f"the store {self._name} was made with another model: {change}. Use that model, "
-                "or give another store to start afresh"
-            )
-        [(data,)] = rows("SELECT data FROM snapshot")
-        snapshot, size = _unpack(data)
-        self._snapshot_due = max(size, _LEAST_JOURNAL)
-        entries: list[dict[str, Any]] = []
-        for revision, data in rows("SELECT revision, data FROM journal ORDER BY revision"):
-            if revision != snapshot["revision"] + len(entries) + 1:
-                raise ValueError(f"its journal has a hole before revision {revision}")
-            entry, size = _unpack(data)
-            entries.append(entry)
-            self._journal_bytes += size
-        return Stored(snapshot, entries)
-
-    def _write(self, *statements: _Statement) -> None:
-        database = self._database
-        if database is None:
+    def _write(
+        self, step: Callable[[Writer, int, bytes], None], revision: int, data: bytes
+    ) -> None:
+        writer = self._writer
+        if writer is None:
             raise Refused(f"the store {self._name} is closed")
         try:
-            with database:
-                if len(statements) > 1:
-                    database.execute("BEGIN IMMEDIATE")
-                for statement in statements:
-                    database.execute(*statement)
-        except sqlite3.Error as error:
+            step(writer, revision, data)
+        except FAILURES as error:
             self.error = f"cannot write to the store {self._name}: {error}"
-            with suppress(sqlite3.Error):  # On a full disk, this may free the room for a retry.
-                database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            writer.checkpoint()  # On a full disk, this may free the room for a retry.
             raise Refused(self.error) from None
         self.error = ""
 
+    def _outgrown(self, least: int, times: int = 1) -> bool:
+        due = times * max(self._snapshot_bytes, least)
+        return self._added - self._covered > due and self._added >= self._retry_at
 
-def _pack(value: object) -> tuple[bytes, int]:
-    text = json.dumps(value, separators=(",", ":")).encode()
-    return zlib.compress(text, 1), len(text)
+    def _shorten(self, take: Take) -> None:
+        if self._outgrown(min(_LEAST_JOURNAL, _LEAST_FOR_A_PROCESS)):
+            with suppress(Refused):  # The journal still holds everything, and keeps the error.
+                snapshot = take()
+                self.replace(snapshot["revision"], snapshot)
 
+    def _begin(self, job: str, work: Callable[..., None], *arguments: object) -> bool:
+        """Have a thread do a job, unless one is at it. False if there can be no thread."""
+        if job not in self._threads:
+            thread = threading.Thread(None, work, f"store {job}", arguments, daemon=True)
+            try:
+                thread.start()
+            except RuntimeError:
+                return False
+            self._threads[job] = thread
+        return True
 
-def _unpack(data: bytes) -> tuple[Any, int]:
-    text = zlib.decompress(data)
-    return json.loads(text), len(text)
+    def _compact(self, compactor: Compactor) -> None:
+        try:
+            done = compactor.run()
+            if self._writer:
+                self._writer.put_snapshot(done.revision, done.data)
+                self._snapshot_bytes = done.snapshot_bytes
+                self._covered += done.journal_bytes
+        except FAILURES as error:
+            if not compactor.stopped:
+                _LOG.warning("%s: an update will wait for a snapshot: %s", self._name, error)
+                self._process_failed = True
+
+    def _finish_upkeep(self) -> None:
+        if self._compactor:
+            self._compactor.stop()
+        while self._threads:
+            self._threads.popitem()[1].join()
+        if self._compactor:
+            self._compactor.stopped = self._process_failed = False
+
+    def _rescue(self, take: Take) -> bool:
+        contents = self._contents(take)
+        copy = layout.beside(self._path, f"-rescued-{contents.snapshot[0]}")
+        try:
+            layout.write(copy, contents)
+        except FAILURES as error:
+            _LOG.error("%s is gone, and its world cannot be saved beside it: %s", self._name, error)
+            return False
+        _LOG.warning("%s was deleted or replaced while open; its world is in %s", self._name, copy)
+        return True

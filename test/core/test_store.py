@@ -150,11 +150,27 @@ def test_a_full_disk_refuses_the_update_and_the_store_recovers(store):
         assert_same(world, before)
 
 
+def crash(path):
+    """Leave the snapshot and the journal only in the -wal, as a kill may."""
+    with closing(sqlite3.connect(shutil.move(path, f"{path}.live"))) as database:
+        database.executescript(
+            """CREATE TEMP TABLE j AS SELECT * FROM journal;
+            CREATE TEMP TABLE s AS SELECT * FROM snapshot;
+            DELETE FROM journal; DELETE FROM snapshot; PRAGMA wal_checkpoint(TRUNCATE);
+            INSERT INTO journal SELECT * FROM j; INSERT INTO snapshot SELECT * FROM s"""
+        )
+        for suffix in ("", "-wal"):
+            shutil.copy(f"{path}.live{suffix}", f"{path}{suffix}")
+
+
+@pytest.mark.parametrize("crashed", [False, True])
 @pytest.mark.parametrize("folder", sorted(STORES.glob("format_*")), ids=lambda path: path.name)
-def test_stores_of_every_released_format_open(folder, tmp_path):
+def test_stores_of_every_released_format_open(folder, crashed, tmp_path):
     """Never rewrite these folders. A new format adds one."""
     expected = json.loads((folder / "expected.json").read_text())
     shutil.copy(folder / "world.db", tmp_path)
+    if crashed:
+        crash(tmp_path / "world.db")
     with World.from_file(folder / "model.yaml", store=tmp_path / "world.db") as world:
         assert_beliefs(world.beliefs(), {n: np.array(b) for n, b in expected["beliefs"].items()})
         assert world.structure() == expected["structure"]

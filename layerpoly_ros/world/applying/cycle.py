@@ -5,28 +5,27 @@
 3. Its number is noted and the revision rises.
 4. The change is written to the store, if there is one.
 5. It is committed. A failure at any earlier step rolls all of them back.
-6. If the journal has outgrown the snapshot, a new snapshot replaces both.
+6. The store starts any upkeep that is due, and the change does not wait for it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from layerpoly_ros.errors import InputError, Refused, listed
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.store import Journal, model_record
-from layerpoly_ros.world.applying import edits
 from layerpoly_ros.world.applying.refusals import FAILURES, reason
 from layerpoly_ros.world.applying.transaction import Transaction
 from layerpoly_ros.world.holding.waiting import Entry
 from layerpoly_ros.world.parts import State
 from layerpoly_ros.world.reading.items import Update, describe, to_plain
-from layerpoly_ros.world.reading.parsing import Parser
 from layerpoly_ros.world.results import Result, Status
-from layerpoly_ros.world.saving import snapshot
+from layerpoly_ros.world.saving import replay, snapshot
 
 T = TypeVar("T")
 _NAMED = 5  # items that a result's reason names before it only counts
@@ -39,11 +38,15 @@ class Cycle:
         self._settings = settings
         self._structure_base = 0
         self.state = State(model, settings)
-        self.journal = Journal(settings.store, settings.store_sync) if settings.store else None
+        self.journal: Journal | None = None
+        if settings.store:
+            compact = partial(replay.compacted, model, settings)
+            self.journal = Journal(settings.store, settings.store_sync, compact)
         try:
             self._open()
         except BaseException:
-            self.close()
+            if self.journal:
+                self.journal.close()
             raise
 
     @property
@@ -54,8 +57,8 @@ class Cycle:
 
     def close(self) -> None:
         """Release the store."""
-        if self.journal:
-            self.journal.close()
+        if self.journal:  # A signal's handler may call this in the middle of a change.
+            self.journal.close(None if self.state.undo.mark() else self._snapshot)
 
     def apply(self, update: Update, now: float | None) -> Result:
         """Apply an update that is no repeat."""
@@ -99,7 +102,7 @@ class Cycle:
         """Take the order-free clusters."""
 
         def change() -> None:
-            _recluster(self.state)
+            replay.recluster(self.state)
             self._write({"recluster": True})
 
         self._commit(change)
@@ -143,10 +146,12 @@ class Cycle:
     def _commit(self, change: Callable[[], T]) -> T:
         outcome = self._attempt(change)
         self.state.undo.commit()
-        if self.journal and self.journal.outgrown:
-            with suppress(Refused):  # The journal still holds everything, and keeps the error.
-                self.journal.replace(self.state.revision, snapshot.take(self.state))
+        if self.journal:
+            self.journal.tidy(self._snapshot)
         return outcome
+
+    def _snapshot(self) -> dict[str, Any]:
+        return snapshot.take(self.state)
 
     def _record(self, transaction: Transaction, update: Update) -> None:
         entry: dict[str, Any] = {}
@@ -171,11 +176,7 @@ class Cycle:
             if stored is None:
                 state.load()
             else:
-                parser = Parser(self._settings)
-                snapshot.restore(state, stored.snapshot, parser)
-                for entry in stored.entries:
-                    state.undo.commit()
-                    _replay(state, entry, parser)
+                replay.restore(state, stored)
         except FAILURES as failure:
             what = f"the world in {self._settings.store}" if stored else "the model"
             raise InputError(
@@ -183,31 +184,7 @@ class Cycle:
             ) from None
         state.undo.commit()
         if journal:
-            journal.start(None if stored else (record, snapshot.take(state)))
-
-
-def _recluster(state: State) -> None:
-    state.network.flush(arrange=state.network.polytree.recluster)
-    state.engine.settle()
-
-
-def _replay(state: State, entry: dict[str, Any], parser: Parser) -> None:
-    state.revision += 1
-    if entry.get("recluster"):
-        _recluster(state)
-        return
-    state.clock.set(*entry["clock"])
-    for ticket in entry["dropped"]:
-        state.waiting.take(ticket)
-    for name in entry["expired"]:
-        edits.depart(state, [name], forget=True)
-    update = parser.parse(entry["update"], *parser.number(entry["update"]))
-    transaction = Transaction(state)
-    transaction.apply(update)
-    for why in transaction.dropped.values():
-        raise Refused(why)
-    if update.seq:
-        state.sources.note(update.source, update.seq)
+            journal.start(self._snapshot)
 
 
 def _work(state: State) -> tuple[int, int]:
