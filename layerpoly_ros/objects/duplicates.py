@@ -43,6 +43,7 @@ def absorb(keep: Track, drop: Track, jumped: bool) -> None:
     if not jumped:
         ours, theirs = keep.motion, drop.motion
         fused = gaussians.fused(ours.anchor, ours.spread, theirs.anchor, theirs.spread)
+        latest.motion.views = ours.views + theirs.views
         latest.motion.since = min(ours.since, theirs.since)
         latest.motion.anchor, latest.motion.spread = fused
     keep.motion, keep.stamp, keep.seen_from = latest.motion, latest.stamp, latest.seen_from

@@ -11,9 +11,11 @@ from dataclasses import dataclass, field
 from layerpoly_ros.objects.clock import SensorClock
 
 BANDS, STAGES = 4, 8  # Quarters of the view's range, and runs of 0, 1, 2-3, 4-7 ... misses.
+_CELLS = (1 + BANDS) * STAGES  # The first band is all ranges together.
 _PRIOR_DETECTION = 0.75
 _PRIOR_LOOKS = 10.0
-_DETECTION = (0.01, 0.63)  # The upper bound keeps one miss from costing more than a factor of e.
+_LEAST_DETECTION = 0.01
+_MOST_DETECTION = (0.63, 0.9)  # For a run's first eight misses, and after. Any sensor can blink.
 _MOST_LOOKS = 5000.0  # Older looks then count for half.
 _TAIL_SHARE, _TAIL_SQUARED = 0.1, 6.25  # Of a chi-squared with three degrees of freedom.
 _SCALES = (0.1, 100.0)
@@ -30,8 +32,8 @@ class Sensor:
     residuals: int = 0
     credibility: float = _PRIOR_CREDIBILITY  # The chance that what it sees first is real.
     clutter: float = 0.0  # Unexplained sightings in a frame.
-    hits: list[float] = field(default_factory=lambda: [0.0] * BANDS * STAGES)
-    looks: list[float] = field(default_factory=lambda: [0.0] * BANDS * STAGES)
+    hits: list[float] = field(default_factory=lambda: [0.0] * _CELLS)
+    looks: list[float] = field(default_factory=lambda: [0.0] * _CELLS)
 
     @property
     def novelty(self) -> float:
@@ -41,20 +43,24 @@ class Sensor:
     def detection(self, cell: int) -> float:
         """The chance of seeing a thing in plain view, at this range and after this many misses.
 
-        Misses come in runs, so each stage has a rate of its own, drawn toward the stage before.
+        Misses come in runs, so each stage of a run has a rate of its own. That of all ranges is
+        drawn toward the stage before, and that of one range toward all ranges.
         """
         rate = _PRIOR_DETECTION
-        for each in range(cell - cell % STAGES, cell + 1):
-            rate = (self.hits[each] + _PRIOR_LOOKS * rate) / (self.looks[each] + _PRIOR_LOOKS)
-        return min(max(rate, _DETECTION[0]), _DETECTION[1])
+        for each in (*range(cell % STAGES + 1), cell):
+            if 0 < each < STAGES:  # The less reliable a sensor, the more a run predicts itself.
+                rate *= min(1.0, 0.5 + rate / 1.5)
+            seen = (self.hits[each] + _PRIOR_LOOKS * rate) / (self.looks[each] + _PRIOR_LOOKS)
+            # Only runs that ended are counted, which flatters the late stages.
+            rate = min(seen, 1.25 * rate) if each % STAGES > 3 else seen
+        return min(max(rate, _LEAST_DETECTION), _MOST_DETECTION[cell % STAGES > 3])
 
     def note_looks(self, cell: int, looks: float, hits: float) -> None:
         """Count looks at a thing that proved to be there."""
-        self.looks[cell] += looks
-        self.hits[cell] += hits
-        if self.looks[cell] > _MOST_LOOKS:
-            self.looks[cell] /= 2
-            self.hits[cell] /= 2
+        for each in (cell % STAGES, cell):
+            keep = 0.5 if self.looks[each] > _MOST_LOOKS else 1.0
+            self.looks[each] = keep * self.looks[each] + looks
+            self.hits[each] = keep * self.hits[each] + hits
 
     def note_residual(self, squared: float) -> None:
         """Move the scale until a tenth of the residuals lie in the tenth that it calls the tail."""
@@ -75,7 +81,7 @@ class Sensor:
 
 def cell_of(share_of_range: float, misses: float) -> int:
     """Where a look is counted in a sensor's record."""
-    band = min(int(share_of_range * BANDS), BANDS - 1)
+    band = min(1 + int(share_of_range * BANDS), BANDS)
     return band * STAGES + min(int(misses).bit_length(), STAGES - 1)
 
 

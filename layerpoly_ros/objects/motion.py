@@ -13,6 +13,7 @@ _CREEP = 0.1  # The speed allowed for, in metres a second, before any has been m
 _MOST_VIEWS = 50  # Errors repeat from frame to frame, so no more than this many average out.
 _DRIFT, _DRIFT_SECONDS = 0.04, 30.0  # The robot's own error in metres, and the time to reach it.
 _SLACK, _PROOF = 3.0, 6.0  # Of the cumulative sum that detects a departure, in nats.
+_SHIFT = 0.3  # Metres. A shorter departure needs proof in proportion to the anchor's views.
 _RECENT_SECONDS = 20.0
 
 
@@ -32,6 +33,7 @@ class Motion:
     time: float  # Of the last sighting.
     anchored: float  # When the anchor was set.
     since: float  # From when it is known to have stayed.
+    views: int = 1  # Those fused into the anchor.
     strain: float = 0.0
     departures: int = 0
 
@@ -78,9 +80,16 @@ class Motion:
         evidence = (at_rest - min(on_course, 4.0)) / 2 - _SLACK
         # One sighting is never proof, unless the one before it was a departure.
         self.strain = max(0.0, self.strain + min(evidence, 0.7 * _PROOF))
+        if evidence < 0 and self.strain > _PROOF:
+            self.strain /= 2
         self.time = now
         if self.strain >= _PROOF:
-            return self._depart(spread)
+            # A robot's own error can shift all that it sees for a while, but not far.
+            far = math.dist(self.course, self.anchor) > _SHIFT + 3 * math.sqrt(self.variances[0])
+            if far or self.strain >= _PROOF * min(self.views / 10, _MOST_VIEWS):
+                return self._depart(spread)
+            return 0.0
+        self.views += 1
         self.anchor, fused = gaussians.fused(
             self.anchor, self.spread, position, spread, gaussians.trust(at_rest) ** 2
         )
@@ -113,5 +122,5 @@ class Motion:
         else:
             self.departures = 1
         self.anchor, self.spread, self.anchored = self.course, spread, self.time
-        self.strain = 0.5 * _PROOF
+        self.views, self.strain = 1, 0.5 * _PROOF
         return max(speed, 1e-6)

@@ -12,7 +12,8 @@ from layerpoly_ros.objects.motion import Motion
 
 BELIEVED = 0.5  # From this chance of existing, a thing is an individual of the world.
 _HALF_LIFE = 7 * 86400.0  # Seconds, for a thing that has only been seen at rest.
-_LEAST_ODDS = -5.0
+_LEAST_ODDS, _MOST_ODDS = -5.0, 12.0
+_PAUSE_SECONDS = 10.0
 _ASTRAY = 0.3  # Metres from its last position, at which a moving thing is no longer there.
 
 
@@ -82,14 +83,15 @@ class Track:
         return self.motion.time + min(leaves, self.half_life * math.log2(1 / share))
 
     def seen(self, evidence: float, now: float) -> None:
-        """Raise the odds by a sighting. A thing seen often takes more misses to lose."""
+        """Raise the odds by a sighting. A thing seen often and for long is harder to lose."""
         if not self.confirmed:
             aged = self.real * 2.0 ** ((self.motion.time - now) / self.half_life)
             self.odds = max(_LEAST_ODDS, math.log(max(aged, 1e-9) / (1 - aged)))
         elif self.odds < 0:  # The misses before a sighting say little about the time after it.
             self.odds = max(self.odds, -1.0)
         self.sightings += 1
-        most = min(math.log(20 * self.sightings), 9.0)
+        stayed = self.motion.time - self.motion.since
+        most = min(math.log(20 * self.sightings * (1 + stayed / 60)), _MOST_ODDS)
         regained = (most - self.odds) / 2 if self.confirmed and self.odds > 0 else 0.0
         self.odds = min(most, self.odds + max(evidence, regained))
 
@@ -110,11 +112,24 @@ class Track:
         speed = max(habit.speed, motion.speed) if self.moved else habit.speed
         # Had it been under way, by now it would have been seen to depart.
         unnoticed = 1 / (1 + (speed * stayed / (5 * math.sqrt(self.grain))) ** 4)
-        mobility = 0.98 if self.moved else habit.mobility
-        self.restless = mobility * unnoticed / (mobility * unnoticed + 1 - mobility)
+        # Or it is one of those that move, and has only paused.
+        paused = habit.mobility / (1 + (stayed / _PAUSE_SECONDS) ** 2)
+        self.restless = max(
+            _posterior(0.98 if self.moved else habit.mobility, unnoticed),
+            _posterior(habit.mobility, paused),
+        )
         self.fade = max(2.0, _ASTRAY / speed)
         if self.confirmed:
             self.half_life = min(60 + 20 * stayed, _HALF_LIFE) if self.moved else _HALF_LIFE
         if unnoticed < 0.05 and self.confirmed and not (self.judged or self.moved):
             self.judged = True
             habit.note_verdict(moves=False)
+
+    def recant(self, habit: Habit) -> None:
+        """Take back the verdict that it stays."""
+        if self.judged:
+            self.judged, habit.stayers = False, max(habit.stayers - 1, 1.0)
+
+
+def _posterior(prior: float, ratio: float) -> float:
+    return prior * ratio / (prior * ratio + 1 - prior)

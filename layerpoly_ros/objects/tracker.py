@@ -30,6 +30,7 @@ from layerpoly_ros.objects.visibility import Obstacle
 MOST_SENSORS = 256
 _MOST_GONE = 1000  # Things that have gone keep their ids, in case they come back.
 _NEGLIGIBLE = 0.02
+_UNRELIABLE = 0.3  # At a higher rate, a thing that is lost and found again had really been away.
 _LOOK_SECONDS = 0.05  # Frames that are closer together share one look.
 _EVIDENCE = (1.5, 3.0)  # The most log odds from a sighting: in a run of frames, and after a pause.
 _PROBATION_SECONDS = 1000.0  # Times its credibility, the half-life of an unconfirmed thing.
@@ -192,6 +193,7 @@ class Tracker:
     def _note_movement(self, track: Track) -> None:
         if not track.moved:
             track.moved = True
+            track.recant(self.habits[track.kind])
             self.habits[track.kind].note_verdict(moves=True)
 
     def _note_fate(self, track: Track) -> None:
@@ -238,7 +240,7 @@ class Tracker:
         for track in tracks:
             if track not in hidden:
                 detection = sensor.detection(cells[track])
-                if track.confirmed and track.odds >= 0:
+                if track.confirmed and (track.odds >= 0 or detection < _UNRELIABLE):
                     count = track.unproved.setdefault(f"{cells[track]} {frame.sensor}", [0.0, 0.0])
                     count[0] += look
                     count[1] += look * detection
@@ -274,6 +276,7 @@ class Tracker:
         if keep.pool.frames:
             keep.kind = keep.pool.logs.index(max(keep.pool.logs))
         keep.reckon(self.habits[keep.kind])
+        drop.recant(self.habits[drop.kind])
         self._changes.merged.append((keep, drop))
         self._changes.touched[keep] = None
         self._drop(drop)
@@ -291,6 +294,7 @@ class Tracker:
             self._drop(track)
             return
         else:
+            track.recant(self.habits[track.kind])
             self._gone[track] = None
             if len(self._gone) > _MOST_GONE:
                 self._drop(next(iter(self._gone)))
