@@ -3,18 +3,31 @@
 /**/layerpoly_detections:
   ros__parameters:
     target: layerpoly        # the node to send to
-    max_backlog: 30          # frames that wait for it; then the oldest is skipped
+    detections_format: vision_msgs  # or depthai, ultralytics_ros, yolo_ros
+    reliable: false          # true loses no frame on the way, but hears no best-effort publisher
+    type: object             # the model's type for detected things
+    id_prefix: ""            # put before each id, to keep detectors apart
+
+    # Objects
+    map_frame: ""            # remember 3D detections as objects in this frame, not as tracks
+    transform_timeout: 0.5   # seconds for which detections wait for their transform
+    view_near: 0.4           # metres between which a camera detects things
+    view_far: 4.0
+    places: ""               # a file of polygons, like home_places.yaml
+    memory_store: ""         # the SQLite file that keeps the objects; not the world's
+    max_sightings: 1000      # in one frame
+    max_objects: 100000
+    objects_rate: 5.0        # the most publications a second of objects and markers
 
     # Tracks
-    type: object             # the model's type for detected things
-    id_prefix: ""            # put before each track id, to keep detectors apart
+    max_backlog: 30          # frames that wait for the node; then the oldest is skipped
     match_untracked: true    # follow detections with no id by overlap, or skip them
 
     # Classes and scores
     attribute: category      # what a class is evidence of
     sensor: ""               # the model's sensor for this detector; empty uses scores as given
     floor: 0.01              # the least likelihood of any class
-    accumulate: false        # multiply a track's frames, and do not keep only the last
+    accumulate: false        # multiply a track's frames, and do not average them
     class_map: [""]          # such as ["41=cup", "wine glass=cup", "person="]
     unknown_class: ""        # stands for all classes that the model lacks; empty skips them
 
@@ -27,4 +40,4 @@
     near_relation: near
     on_gap: 0.1              # metres in 3D, box sizes in 2D
     near_gap: 0.5
-    confirm_frames: 3        # frames in a row that must agree before one starts or ends
+    confirm_frames: 3        # frames in a row that must agree before one changes

@@ -1,7 +1,9 @@
-"""The `layerpoly_detections` node: `vision_msgs` detections in, updates out.
+"""The `layerpoly_detections` node: detections and frames in, updates out.
 
-A frame is converted only when every update of the one before has been answered. Until then it
-waits in a short queue that drops the oldest, so a slow or absent world builds no backlog here.
+Frames, and 3D detections once there is a `map_frame`, go to the object memory. Other detections
+are tracks. Updates are made only when all earlier ones have been answered. Until then the memory
+gathers its changes, and tracks wait in a short queue that drops the oldest, so a slow or absent
+world builds no backlog here.
 """
 
 from __future__ import annotations
@@ -11,80 +13,62 @@ import sys
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
 from rclpy.task import Future
-from std_msgs.msg import String
+from std_msgs.msg import Header, String
 
-from layerpoly_ros.detections.boxes import image_box, space_box
 from layerpoly_ros.detections.converter import Converter, Detection
-from layerpoly_ros.detections.options import Options
+from layerpoly_ros.detections.messages import (
+    FORMATS,
+    Reader,
+    frame_from_message,
+    frame_of,
+    looks_like_depthai,
+)
 from layerpoly_ros.errors import InputError, quoted
 from layerpoly_ros.formats import read_model
-from layerpoly_ros.msg import UpdateResult
+from layerpoly_ros.msg import Frame, UpdateResult
 from layerpoly_ros.ros import parameters
 from layerpoly_ros.ros.client import Client
+from layerpoly_ros.ros.complaints import KINDS, Complaints
 from layerpoly_ros.ros.conversions import update_to_message
-from layerpoly_ros.ros.process import spin_until_stopped
+from layerpoly_ros.ros.detector_settings import DetectorSettings
+from layerpoly_ros.ros.health import diagnosis
+from layerpoly_ros.ros.inputs import InputWatch
+from layerpoly_ros.ros.locating import Locator
+from layerpoly_ros.ros.process import spin_until_stopped, steady_timer
 from layerpoly_ros.ros.qos import LATCHED
-from layerpoly_ros.settings import setting
-from layerpoly_ros.view.text import printable
+from layerpoly_ros.ros.remembering import Remembering
+from layerpoly_ros.ros.sending import try_publish
 
-_WARN_SECONDS = 10.0
-_MOST_WARNINGS = 10  # Different ones, in that time.
+_TICK_SECONDS, _REPORT_SECONDS = 0.05, 1.0
+_MEMORY_DEPTH = 1000  # Frames that can arrive while a large map is being published.
 
-
-@dataclass(frozen=True)
-class DetectorSettings(Options):
-    """The node's parameters: the conversion's options, and those of its topics."""
-
-    model: str = setting("", "The model file that the layerpoly node has.")
-    target: str = setting("layerpoly", "The name of the layerpoly node.")
-    max_backlog: int = setting(30, "The most frames that wait for the node.", range=(1, 5000))
-    place_latched: bool = setting(False, "Set this if the place's publisher is transient local.")
+_Answered = Callable[[dict[str, Any], UpdateResult], None]
 
 
-def from_2d(message: Any) -> Detection:
-    """A `vision_msgs/Detection2D`."""
-    box, centre = message.bbox, message.bbox.center
-    bounds = image_box(centre.position.x, centre.position.y, box.size_x, box.size_y, centre.theta)
-    return Detection(message.id, _hypotheses(message), bounds)
+class _Tracks(NamedTuple):
+    """A message's detections that wait, with what was true when they came."""
 
-
-def from_3d(message: Any) -> Detection:
-    """A `vision_msgs/Detection3D`."""
-    pose, turn = message.bbox.center, message.bbox.center.orientation
-    bounds = space_box(_xyz(pose.position), _xyz(message.bbox.size), (*_xyz(turn), turn.w))
-    return Detection(message.id, _hypotheses(message), bounds)
-
-
-def _hypotheses(message: Any) -> list[tuple[str, float]]:
-    return [(result.hypothesis.class_id, result.hypothesis.score) for result in message.results]
-
-
-def _xyz(vector: Any) -> tuple[float, float, float]:
-    return vector.x, vector.y, vector.z
-
-
-class _Frame(NamedTuple):
-    """A message that waits, with what was true when it came."""
-
-    message: Any
-    read: Callable[[Any], Detection]
+    header: Header
+    detections: list[Detection]
     converter: Converter
     place: str
     arrived: float
 
 
 class DetectorNode(Node):
-    """Listens to `detections_2d`, `detections_3d` and `place`."""
+    """Listens to `detections_2d`, `detections_3d`, `frames` and `place`."""
 
     def __init__(self) -> None:
         super().__init__("layerpoly_detections")
@@ -96,73 +80,161 @@ class DetectorNode(Node):
         model = read_model(settings.model)
 
         self._place = ""
-        self._frames: deque[_Frame] = deque(maxlen=settings.max_backlog)
-        self._warned: dict[str, float] = {}
-        observer = self.get_fully_qualified_name()
-        flat, solid = (Converter(model, settings, observer, self._warn) for _ in range(2))
+        self._tracks: deque[_Tracks] = deque(maxlen=settings.max_backlog)
+        self._unanswered = 0
+        self._complaints = complaints = Complaints(self)
         try:
-            # One frame's updates are all that can be pending, however many they are.
+            # One round's updates are all that can be pending, however many they are.
             self._client = Client(self, settings.target, max_pending=sys.maxsize)
         except NameValidationException:
             raise InputError(f"target {quoted(settings.target)} is no node name") from None
-
-        # A best-effort subscriber hears reliable publishers too. The reverse hears nothing.
-        frames = QoSProfile(depth=settings.max_backlog, reliability=ReliabilityPolicy.BEST_EFFORT)
-        messages = _vision_messages()
-        for kind, topic, read, converter in (
-            (messages.Detection2DArray, "detections_2d", from_2d, flat),
-            (messages.Detection3DArray, "detections_3d", from_3d, solid),
-        ):
-            self.create_subscription(kind, topic, partial(self._on_frame, read, converter), frames)
-        self.create_subscription(
-            String, "place", self._on_place, LATCHED if settings.place_latched else 10
+        self._objects = Remembering(self, model, settings, complaints)
+        words = self._objects.memory.words
+        self._settings = settings = replace(settings, type=words.type, attribute=words.attribute)
+        observer = self.get_fully_qualified_name()
+        flat, solid = (Converter(model, settings, observer, complaints.add) for _ in range(2))
+        self._tracks_stay = model.types[settings.type].forget_after is None
+        self._locator = (
+            Locator(self, settings, complaints, self._remember) if settings.map_frame else None
         )
-        if model.types[settings.type].forget_after is None:
-            self._warn(f"the type {quoted(settings.type)} has no forget_after: every track stays")
+
+        self._unheard: dict[str, str] = {}  # Topics whose type is not installed, with the remedy.
+        in_image, in_space = FORMATS[settings.detections_format]
+        self._inputs = [
+            *self._listen("detections_2d", in_image, flat),
+            *self._listen("detections_3d", in_space, None if self._locator else solid),
+            self.create_subscription(Frame, "frames", self._on_frame, self._qos(_MEMORY_DEPTH)),
+        ]
+        latched = LATCHED if settings.place_latched else 10
+        self._context_inputs = [self.create_subscription(String, "place", self._on_place, latched)]
+        if self._locator:
+            self._context_inputs.append(self._locator.camera_info)
+
+        self._watch = InputWatch(self, ". See docs/detectors.md, and detections_format there")
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        steady_timer(self, _TICK_SECONDS, self._tick)
+        steady_timer(self, _REPORT_SECONDS, self._report)
+
+    def close(self) -> None:
+        """Close the memory's store."""
+        self._objects.memory.close()
+
+    def _qos(self, depth: int) -> QoSProfile:
+        """A best-effort subscriber hears reliable publishers too. The reverse hears nothing."""
+        policy = "RELIABLE" if self._settings.reliable else "BEST_EFFORT"
+        return QoSProfile(depth=depth, reliability=ReliabilityPolicy[policy])
+
+    def _is_remapped(self, topic: str) -> bool:
+        return bool(
+            self.resolve_topic_name(topic) != self.resolve_topic_name(topic, only_expand=True)
+        )
+
+    def _listen(self, topic: str, reader: Reader, tracks: Converter | None) -> list[Subscription]:
+        """A subscription, or none if nobody asked for this topic and its type is not installed."""
+        package, name = reader.type.split("/")
+        try:
+            kind = getattr(importlib.import_module(f"{package}.msg"), name)
+        except ModuleNotFoundError:
+            remedy = f"{topic} needs the package {package}: " + (
+                "sudo apt install ros-$ROS_DISTRO-vision-msgs"
+                if package == "vision_msgs"
+                else "source the workspace that has it"
+            )
+            if self._is_remapped(topic):
+                raise InputError(remedy) from None
+            self._unheard[self.resolve_topic_name(topic)] = remedy
+            self.get_logger().info(remedy)
+            return []
+        qos = self._qos(self._settings.max_backlog if tracks else _MEMORY_DEPTH)
+        return [
+            self.create_subscription(kind, topic, partial(self._on_detections, reader, tracks), qos)
+        ]
 
     def _on_place(self, message: String) -> None:
         self._place = message.data
 
-    def _on_frame(
-        self, read: Callable[[Any], Detection], converter: Converter, message: Any
-    ) -> None:
-        if len(self._frames) == self._frames.maxlen:
-            self._warn("skipping frames: the layerpoly node is absent, or slower than the detector")
-        self._frames.append(_Frame(message, read, converter, self._place, time.monotonic()))
+    def _on_frame(self, message: Frame) -> None:
+        self._remember(frame_from_message(message), self._place, message.header)
+
+    def _remember(self, frame: dict[str, Any], place: str, header: Header) -> None:
+        self._objects.observe(frame, place, header)
+        self._send_next()
+
+    def _on_detections(self, reader: Reader, tracks: Converter | None, message: Any) -> None:
+        if self._settings.detections_format == "vision_msgs" and looks_like_depthai(message):
+            self._complaints.add("these look like depthai-ros's: set detections_format to depthai")
+        header, detections = message.header, reader.read(message)
+        if tracks is None:
+            assert self._locator is not None
+            self._locator.add(header, detections, self._place)
+            return
+        if self._tracks_stay:
+            self._tracks_stay = False
+            kind = quoted(self._settings.type)
+            self.get_logger().warning(f"the type {kind} has no forget_after: every track stays")
+        if len(self._tracks) == self._tracks.maxlen:
+            self._complaints.add(
+                "skipping frames: the layerpoly node is absent, or slower than the detector",
+                "skipped",
+            )
+        header.frame_id = frame_of(detections) or header.frame_id
+        self._tracks.append(_Tracks(header, detections, tracks, self._place, time.monotonic()))
         self._send_next()
 
     def _send_next(self) -> None:
-        while self._frames and not self._client.pending:
-            message, read, converter, place, arrived = self._frames.popleft()
-            for update in converter.convert(map(read, message.detections), arrived, place):
-                outgoing = update_to_message(update)
-                outgoing.header = message.header
-                future = self._client.send(outgoing)
-                future.add_done_callback(partial(self._on_answer, converter, update))
+        if self._unanswered:
+            return
+        for update in self._objects.memory.updates():
+            self._send(update, self._objects.header, self._objects.answered)
+        busy = self._unanswered
+        while self._tracks and self._unanswered == busy:
+            header, detections, converter, place, arrived = self._tracks.popleft()
+            for update in converter.convert(detections, arrived, place):
+                self._send(update, header, partial(_tell_converter, converter))
 
-    def _on_answer(self, converter: Converter, update: dict[str, Any], future: Future) -> None:
+    def _send(self, update: dict[str, Any], header: Header, answered: _Answered) -> None:
+        message = update_to_message(update)
+        message.header = header
+        self._unanswered += 1
+        self._client.send(message).add_done_callback(partial(self._on_answer, update, answered))
+
+    def _on_answer(self, update: dict[str, Any], answered: _Answered, future: Future) -> None:
         result = future.result()
+        self._unanswered -= 1
+        answered(update, result)
         if result.status == UpdateResult.REFUSED:
-            converter.refused(update)
-            self._warn(f"refused: {result.reason}")
+            self._complaints.add(f"the world refused an update: {result.reason}", "refused")
         self._send_next()
 
-    def _warn(self, text: str) -> None:
-        """A fault of one frame is a fault of the next thirty, so repeats are held back."""
-        now = time.monotonic()
-        self._warned = {old: at for old, at in self._warned.items() if now - at < _WARN_SECONDS}
-        if text not in self._warned and len(self._warned) < _MOST_WARNINGS:
-            self._warned[text] = now
-            self.get_logger().warning(printable(text))
+    def _tick(self) -> None:
+        self._objects.keep_world_whole()
+        self._send_next()
+        self._objects.publish()
+
+    def _report(self) -> None:
+        """A topic that was remapped must have a publisher. Otherwise any one input will do."""
+        names = ("detections_2d", "detections_3d", "frames", "place", "camera_info")
+        remapped = {self.resolve_topic_name(name) for name in filter(self._is_remapped, names)}
+        needed = [[e] for e in self._inputs + self._context_inputs if e.topic_name in remapped]
+        if not any(each.topic_name in remapped for each in self._inputs):
+            needed.append(self._inputs)
+        for topic, remedy in self._unheard.items():
+            if self.count_publishers(topic):
+                self._complaints.add(remedy)
+        causes = self._watch.check(needed, self._inputs + self._context_inputs)
+        causes += self._complaints.recent()
+        values: dict[str, object] = {
+            "frames_remembered": self._objects.frames,
+            **{kind: self._complaints.counts[kind] for kind in KINDS},
+            "unanswered": self._unanswered,
+        }
+        problems = [(DiagnosticStatus.WARN, cause) for cause in causes]
+        try_publish(self._diagnostics, diagnosis(self, "detections", problems, values))
 
 
-def _vision_messages() -> Any:
-    try:
-        return importlib.import_module("vision_msgs.msg")
-    except ModuleNotFoundError:
-        raise InputError(
-            "this node needs vision_msgs: sudo apt install ros-$ROS_DISTRO-vision-msgs"
-        ) from None
+def _tell_converter(converter: Converter, update: dict[str, Any], result: UpdateResult) -> None:
+    if result.status == UpdateResult.REFUSED:
+        converter.refused(update)
 
 
 def _refuse_changes(changes: list[Parameter]) -> SetParametersResult:

@@ -9,7 +9,7 @@ from ros_harness import LATCHED
 from std_msgs.msg import String
 
 from layerpoly_ros.msg import Update
-from layerpoly_ros.ros.detector_node import DetectorSettings
+from layerpoly_ros.ros.detector_settings import DetectorSettings
 
 TESTS = Path(__file__).parents[1]
 ROOM = TESTS / "detections" / "room.yaml"
@@ -59,8 +59,8 @@ def test_a_best_effort_2d_detector_with_and_without_ids(ros, vision):
     )
     assert stream(ros, publisher, frame, bool)["7.category"]["cup"] == pytest.approx(0.85)
     frame.detections[0].results[0].hypothesis.class_id = "table"
-    found = stream(ros, publisher, frame, lambda now: now["7.category"]["table"] > 0.5)
-    assert found.pop("7.category")["table"] == pytest.approx(0.85)
+    found = stream(ros, publisher, frame, lambda now: now["7.category"]["table"] > 0.8)
+    assert found.pop("7.category")["table"] < 0.85
     assert [belief["laptop"] for belief in found.values()] == [pytest.approx(0.7)]
     assert node.stop() == 0
     assert node.output.count("no class 'cat'") == 1
@@ -107,6 +107,7 @@ def test_while_the_node_is_absent_only_the_newest_frames_wait(ros, vision):
         ({}, "-p model:=FILE"),
         ({"model": ROOM, "sensor": "camra"}, "did you mean 'camera'"),
         ({"model": ROOM, "target": "'two words'"}, "no node name"),
+        ({"model": ROOM, "detections_format": "yolo"}, "did you mean 'yolo_ros'"),
     ],
 )
 def test_a_bad_parameter_stops_it_with_one_message(ros, parameters, message):
@@ -118,6 +119,6 @@ def test_a_bad_parameter_stops_it_with_one_message(ros, parameters, message):
 
 @pytest.mark.skipif(find_spec("vision_msgs") is not None, reason="vision_msgs is installed")
 def test_without_vision_msgs_it_says_what_to_install(ros):
-    node = ros.start("layerpoly_detections", model=ROOM)
+    node = ros.start("layerpoly_detections", "-r", "detections_2d:=boxes", model=ROOM)
     assert node.wait(60) == 2
     assert "vision-msgs" in node.output

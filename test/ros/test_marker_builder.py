@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 
 import yaml
@@ -59,13 +60,15 @@ def test_what_goes_is_deleted_and_the_rest_keeps_its_id():
     assert len(built(builder, world)) == 2
 
 
-def test_the_rviz_configuration_hears_the_node(ros):
+def test_the_rviz_configuration_hears_both_nodes(ros):
     rviz = yaml.safe_load((TESTS.parent / "config" / "layerpoly.rviz").read_text())
-    topic = rviz["Visualization Manager"]["Displays"][-1]["Topic"]
+    world, objects = (each["Topic"] for each in rviz["Visualization Manager"]["Displays"][1:])
+    ros.start("layerpoly_detections", model=ROOM)
     ros.start_layerpoly(ROOM)
-    name = ros.namespace + topic["Value"]
-    (publisher,) = ros.until(lambda: ros.node.get_publishers_info_by_topic(name))
-    assert publisher.topic_type == "visualization_msgs/msg/MarkerArray"
-    for policy in ("durability", "reliability"):
-        wanted = topic[f"{policy.title()} Policy"].upper().replace(" ", "_")
-        assert getattr(publisher.qos_profile, policy).name == wanted
+    for topic in (world, objects):
+        name = ros.namespace + topic["Value"]
+        (publisher,) = ros.until(partial(ros.node.get_publishers_info_by_topic, name))
+        assert publisher.topic_type == "visualization_msgs/msg/MarkerArray"
+        for policy in ("durability", "reliability"):
+            wanted = topic[f"{policy.title()} Policy"].upper().replace(" ", "_")
+            assert getattr(publisher.qos_profile, policy).name == wanted

@@ -1,0 +1,86 @@
+"""The world's beliefs about the objects' classes, which take rooms and neighbours into account.
+
+They are asked for in turn, a few at a time. A subscription to the belief topics would make the
+world compute all of its beliefs after every change.
+"""
+
+from __future__ import annotations
+
+import itertools
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from rclpy.node import Node
+
+from layerpoly_ros.objects.vocabulary import Vocabulary
+from layerpoly_ros.srv import GetBeliefs
+
+_BATCH = 100
+_PATIENCE_SECONDS = 2.0
+
+
+class ClassBeliefs:
+    """Follows the objects that our updates announce, and calls `lost` if the world lacks one."""
+
+    def __init__(
+        self, node: Node, target: str, words: Vocabulary, lost: Callable[[], None]
+    ) -> None:
+        self.version = 0
+        self._kind, self._suffix = words.type, f".{words.attribute}"
+        self._lost = lost
+        self._client = node.create_client(GetBeliefs, f"{target}/get_beliefs")
+        self._known: OrderedDict[str, list[float] | None] = OrderedDict()  # The next comes first.
+        self._asked: list[str] = []
+        self._future: Any = None
+        self._deadline = 0.0
+        self._batch = _BATCH
+
+    def get(self, variable: str) -> Sequence[float] | None:
+        """The probabilities in state order, if they are known."""
+        return self._known.get(variable)
+
+    def accepted(self, update: Mapping[str, Any]) -> None:
+        """Hear that the world took an update. What it changed is asked for next."""
+        dropped = [pair["drop"] for pair in update.get("merge", ())]
+        for name in (*update.get("remove", ()), *update.get("forget", ()), *dropped):
+            self._known.pop(name + self._suffix, None)
+        for each in update.get("individuals", ()):
+            if each["type"] == self._kind and each["id"] not in dropped:
+                self._known.setdefault(each["id"] + self._suffix)
+        for each in update.get("observations", ()):
+            if each["variable"] in self._known:
+                self._known.move_to_end(each["variable"], last=False)
+
+    def poll(self) -> None:
+        """Take in the last answer, and ask again."""
+        if self._future is not None:
+            if self._future.done():
+                self._take(self._future.result())
+            elif time.monotonic() < self._deadline:
+                return
+            else:
+                self._client.remove_pending_request(self._future)
+            self._future = None
+        if self._known and self._client.service_is_ready():
+            self._asked = list(itertools.islice(self._known, self._batch))
+            self._future = self._client.call_async(GetBeliefs.Request(variables=self._asked))
+            self._deadline = time.monotonic() + _PATIENCE_SECONDS
+
+    def _take(self, response: GetBeliefs.Response) -> None:
+        if response.success:
+            self._batch = _BATCH
+            answers = {each.variable: list(each.probabilities) for each in response.beliefs}
+        elif len(self._asked) > 1:  # One variable that the world lacks fails them all.
+            self._batch = len(self._asked) // 2
+            return
+        else:
+            answers = {}
+            if self._asked[0] in self._known:
+                self._lost()
+        for name in self._asked:
+            if name in self._known:
+                self.version += self._known[name] != answers.get(name)
+                self._known[name] = answers.get(name)
+                self._known.move_to_end(name)

@@ -1,0 +1,196 @@
+"""Messages filled in as each detector's source fills them, with the shipped COCO settings.
+
+The detectors themselves do not run here. Each test needs its detector's message package.
+"""
+
+import math
+
+import pytest
+from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
+from ros_harness import LATCHED, ROOT
+from sensor_msgs.msg import CameraInfo
+from std_msgs.msg import Header
+
+from layerpoly_ros.msg import Objects, Update
+from layerpoly_ros.ros.objects import stamp_to_message
+
+vision = pytest.importorskip("vision_msgs.msg", reason="vision_msgs is not installed")
+
+COCO = ROOT / "config/coco.yaml"
+LENS = "camera_optical_frame"
+INFO = CameraInfo(width=640, height=480, k=[400.0, 0, 320, 0, 400, 240, 0, 0, 1])
+INFO.header.frame_id = LENS
+
+
+def needs(module):
+    return pytest.importorskip(module, reason=f"{module} is not installed")
+
+
+def start(ros, **parameters):
+    ros.start_layerpoly(COCO)
+    classes = ("--params-file", ROOT / "config/coco_classes.yaml")
+    return ros.start("layerpoly_detections", *classes, model=COCO, objects_rate=50, **parameters)
+
+
+def results(name, pose=(0.0, 0.0, 0.0)):
+    result = vision.ObjectHypothesisWithPose()
+    result.hypothesis.class_id, result.hypothesis.score = name, 0.8
+    result.pose.pose.position = point(pose)
+    return [result]
+
+
+def point(xyz, kind=Point):
+    return kind(**dict(zip("xyz", map(float, xyz), strict=True)))
+
+
+def flat(name, x, track=""):
+    each = vision.Detection2D(id=track, results=results(name))
+    each.bbox.center.position.x, each.bbox.center.position.y = x, 240.0
+    each.bbox.size_x = each.bbox.size_y = 40.0
+    return each
+
+
+def solid(name, centre, size=(0.1, 0.1, 0.1), pose=(0, 0, 0)):
+    each = vision.Detection3D(results=results(name, pose))
+    each.bbox.center.position, each.bbox.size = point(centre), point(size, Vector3)
+    return each
+
+
+def depthai_solid(name, pose):
+    return solid(name, (320, 240, 0), (40, 40, 0.01), pose)
+
+
+def yolo_box(name, x, track, centre=None):
+    each = needs("yolo_msgs.msg").Detection(class_id=41, class_name=name, score=0.8, id=track)
+    each.bbox.center.position.x, each.bbox.size.x, each.bbox.size.y = x, 40.0, 40.0
+    if centre:
+        each.bbox3d.center.position, each.bbox3d.size = point(centre), point([0.1] * 3, Vector3)
+        each.bbox3d.frame_id = "base_link"
+    return each
+
+
+def array_2d(*detections):
+    return vision.Detection2DArray(detections=list(detections))
+
+
+def array_3d(*detections):
+    return vision.Detection3DArray(detections=list(detections))
+
+
+def yolo(*detections):
+    return needs("yolo_msgs.msg").DetectionArray(detections=list(detections))
+
+
+TWO_CUPS = {
+    "vision_msgs": lambda: array_2d(flat("41", 100.0), flat("41", 300.0)),  # Isaac ROS
+    "depthai": lambda: array_2d(flat("41", 100.0, "41"), flat("41", 300.0, "41")),
+    "ultralytics_ros": lambda: needs("ultralytics_ros.msg").YoloResult(
+        detections=array_2d(flat("cup", 100.0), flat("cup", 300.0))
+    ),
+    "yolo_ros": lambda: yolo(yolo_box("cup", 100.0, "1"), yolo_box("cup", 300.0, "2")),
+}
+# The robot stands at (1, 2, 0) and faces north, with its camera 1 m up. A cup is at (1.5, 4, 1.25).
+ONE_CUP = {
+    "vision_msgs": lambda: (LENS, array_3d(solid("cup", (0.5, -0.25, 2)))),
+    "depthai": lambda: (LENS, array_3d(depthai_solid("41", (0.5, 0.25, 2)))),
+    "ultralytics_ros": lambda: ("base_link", array_3d(solid("cup", (2, -0.5, 1.25)))),
+    "yolo_ros": lambda: (LENS, yolo(yolo_box("cup", 100.0, "1", (2, -0.5, 1.25)))),
+}
+
+
+@pytest.mark.parametrize("name", TWO_CUPS)
+def test_two_cups_in_an_image_are_two_individuals(ros, name):
+    message = TWO_CUPS[name]()
+    start(ros, detections_format=name)
+    publisher = ros.publisher(type(message), "detections_2d")
+    frames = iter(range(5))
+    ros.repeat(publisher, message, lambda: ros.beliefs() and next(frames, None) is None)
+    assert [each["cup"] for each in ros.beliefs().values()] == pytest.approx([0.8025] * 2)
+
+
+def test_depthais_positions_are_metres_and_a_wrong_format_is_pointed_out(ros):
+    message = array_3d(depthai_solid("41", (0.5, 0.25, 2)))
+    start(ros, detections_format="depthai")
+    updates = ros.listen(Update, "layerpoly/updates")
+    publisher = ros.publisher(type(message), "detections_3d")
+    ros.repeat(publisher, message, lambda: updates)
+    assert list(updates[0].individuals[0].position) == [0.5, -0.25, 2]
+    other = ros.start("layerpoly_detections", "-r", "__node:=other", model=COCO)
+    ros.repeat(publisher, message, lambda: "set detections_format to depthai" in other.output)
+
+
+def test_yolo_ros_read_as_vision_msgs_is_explained(ros):
+    ros.node.create_publisher(type(yolo()), "detections_2d", 10)
+    bridge = ros.start("layerpoly_detections", model=COCO)
+    expected = "published as yolo_msgs/msg/DetectionArray, but read as vision_msgs/msg/Detection2D"
+    ros.diagnosis(lambda status, _: expected in status.message)
+    assert expected in bridge.output
+
+
+class Robot:
+    """A robot's tf2, CameraInfo and detector, on a clock of its own."""
+
+    def __init__(self, ros, kind):
+        tf2 = needs("tf2_ros")
+        self.ros, self.stamp = ros, 100.0
+        self.fixed = tf2.StaticTransformBroadcaster(ros.node)
+        self.fixed.sendTransform(self.link("base_link", LENS, (0, 0, 1), (-0.5, 0.5, -0.5, 0.5)))
+        self.moving = tf2.TransformBroadcaster(ros.node)
+        self.info = ros.publisher(CameraInfo, "camera_info")
+        self.heard = ros.listen(Objects, "layerpoly_detections/objects", LATCHED)
+        self.detector = ros.publisher(kind, "detections_3d")
+
+    def link(self, parent, child, shift, turn):
+        header = Header(stamp=stamp_to_message(self.stamp), frame_id=parent)
+        link = TransformStamped(header=header, child_frame_id=child)
+        link.transform.translation = point(shift, Vector3)
+        link.transform.rotation = Quaternion(**dict(zip("xyzw", turn, strict=True)))
+        return link
+
+    def stand(self, x, yaw):
+        self.stamp += 0.125
+        turn = (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
+        self.moving.sendTransform(self.link("map", "base_link", (x, 2, 0), turn))
+
+    def show(self, frame_id, message, count, yaw=math.pi / 2):
+        """The detections come first, and their pose lies halfway between two later transforms."""
+        for _ in range(count):
+            message.header = Header(stamp=stamp_to_message(self.stamp + 0.1875), frame_id=frame_id)
+            self.info.publish(INFO)
+            self.detector.publish(message)
+            self.ros.spin(0.005)
+            self.stand(0, yaw)
+            self.stand(2, yaw)
+        self.ros.until(lambda: self.heard and self.heard[-1].header.stamp == message.header.stamp)
+        return self.heard[-1].objects
+
+
+@pytest.mark.parametrize("name", ONE_CUP)
+def test_a_cup_lands_in_the_map_and_is_missed_only_in_view(ros, name):
+    needs("tf2_ros")
+    frame_id, message = ONE_CUP[name]()
+    start(ros, detections_format=name, map_frame="map", reliable="true", transform_timeout=30)
+    robot, nothing = Robot(ros, type(message)), type(message)()
+    (cup,) = robot.show(frame_id, message, 10)
+    assert list(cup.position) == pytest.approx([1.5, 4, 1.25])
+    assert (cup.best_class, robot.heard[-1].header.frame_id) == ("cup", "map")
+    (kept,) = robot.show(frame_id, nothing, 60, yaw=-math.pi / 2)
+    assert (kept.id, kept.exists > 0.9) == (cup.id, True)
+    assert not robot.show(frame_id, nothing, 60)
+
+
+def test_frames_with_no_transform_are_skipped_with_one_message(ros):
+    bridge = start(ros, map_frame="map", reliable="true", transform_timeout=0.1)
+    heard = ros.listen(Objects, "layerpoly_detections/objects", LATCHED)
+    publisher = ros.publisher(vision.Detection3DArray, "detections_3d")
+    for second, frame_id in enumerate(["nowhere", "", "/map"] * 5, start=1):
+        message = array_3d(
+            solid("cup", (0, 0, 0), (0, 0, 0), pose=(1, 2, 3)), solid("tv", (0, 0, math.nan))
+        )
+        message.header = Header(stamp=stamp_to_message(second), frame_id=frame_id)
+        publisher.publish(message)
+    ros.diagnosis(lambda _, values: values.get("no_transform") == "10")
+    ros.until(lambda: heard and heard[-1].header.stamp.sec == 15)
+    assert [list(each.position) for each in heard[-1].objects] == [pytest.approx([1, 2, 3])]
+    assert bridge.output.count("no transform from") == 1
+    assert bridge.output.count("no CameraInfo for 'map'") == 1
