@@ -1,4 +1,4 @@
-"""Start the node and a simulated perception node, and show beliefs as they change."""
+"""Start the nodes and a simulated perception node, and show beliefs as they change."""
 
 from __future__ import annotations
 
@@ -24,31 +24,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Run both processes until the story ends."""
+    """Run the three processes until the story ends."""
     for module in ("rclpy", "layerpoly_ros.msg"):  # Fail here, with one message.
         import_module(module)
     go_private()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     pause = _PAUSE_SECONDS if sys.stdout.isatty() else 0.0
-    model = json.dumps(str(_home_model()), ensure_ascii=False)  # ROS reads the value as YAML.
-    print("Two ROS 2 nodes: a simulated robot's perception, and layerpoly.", flush=True)
+    common = (*_file("model", "home.yaml"), "--log-level", "warn")
+    bridge_only = (*_file("places", "home_places.yaml"), "-p", "reliable:=true")
+    print("ROS 2 nodes: a simulated robot's perception, layerpoly and its bridge.", flush=True)
     with (
-        _started("node", "-p", f"model:={model}", "--log-level", "warn") as node,
+        _started("node", *common) as node,
+        _started("detector_node", *common, *bridge_only) as bridge,
         _started("demo.perception", "-p", f"pause:={pause}") as perception,
     ):
-        while node.poll() is None:
+        while node.poll() is None and bridge.poll() is None:
             with suppress(subprocess.TimeoutExpired):
                 return perception.wait(0.2)
-    raise InputError(f"the node ended early, with the exit code {node.returncode}")
+        code = node.returncode or bridge.returncode or 0
+    raise InputError(f"a node ended early, with the exit code {code}")
 
 
-def _home_model() -> Path:
-    """The demo's model, in the prefix that we are installed in or in a source checkout."""
+def _file(parameter: str, name: str) -> tuple[str, str]:
+    """Arguments that name a file in the prefix that we are installed in, or in a checkout."""
     for folder in Path(__file__).absolute().parents:
         for config in (folder / "share/layerpoly_ros/config", folder / "config"):
-            if (config / "home.yaml").is_file():
-                return config / "home.yaml"
-    raise InputError("the demo's model, config/home.yaml, is not installed")
+            if (config / name).is_file():  # ROS reads the value as YAML.
+                return "-p", f"{parameter}:={json.dumps(str(config / name), ensure_ascii=False)}"
+    raise InputError(f"the demo's config/{name} is not installed")
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import pytest
 from ros_harness import HOME, PATIENCE, executable
 
 from layerpoly_ros.ros.demo.story import STORY
+from layerpoly_ros.ros.demo.visits import THINGS
 from layerpoly_ros.world import World
 
 
@@ -33,6 +34,16 @@ def test_the_story_is_told_with_the_nodes_beliefs(ros):
     assert turns("thing5.category") == ["bed", "desk"]
     assert turns("room2.kind") == ["bedroom", "office"]
     assert "merged cluster: thing5.category, thing6.category" in demo.output
+
+    listed = re.findall(
+        r"^ +(object\d+) +(\w+) +in room3 at \((.*)\) +(exists|has)", demo.output, re.M
+    )
+    first, away, back = listed[:4], listed[4:8], listed[8:]
+    assert {name: place for _, name, place, _ in first} == {
+        name: f"{x:.1f}, {y:.1f}" for name, (x, y, _) in THINGS.items()
+    }
+    assert away == first
+    assert back == [(*each[:3], "has" if each[1] == "cup" else "exists") for each in first]
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])

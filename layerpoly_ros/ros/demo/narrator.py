@@ -7,7 +7,7 @@ import textwrap
 from rich.console import Console
 from rich.text import Text
 
-from layerpoly_ros.msg import Belief, Structure
+from layerpoly_ros.msg import Belief, Object, Structure
 from layerpoly_ros.view.text import percent
 
 _BAR_CELLS = 20
@@ -21,6 +21,7 @@ class Narrator:
     def __init__(self) -> None:
         self._console = Console(markup=False, highlight=False, soft_wrap=True)
         self._merged: set[frozenset[str]] = set()
+        self._seen: dict[str, Object] = {}
 
     def chapter(self, number: int, title: str) -> None:
         """Start a chapter."""
@@ -28,15 +29,30 @@ class Narrator:
 
     def step(self, text: str, beliefs: list[Belief], structure: Structure) -> None:
         """Tell what happened, and what the node now believes."""
-        width = min(self._console.width, _WIDEST)
-        lines = textwrap.fill(text, width, initial_indent="  ", subsequent_indent="  ")
-        self._console.print(f"\n{lines}")
+        self._say(text)
         for belief in beliefs:
             self._show(belief)
         merged = {frozenset(each.members) for each in structure.clusters if len(each.members) > 1}
         for members in merged - self._merged:
             self._console.print(f"    merged cluster: {', '.join(sorted(members))}", style="yellow")
         self._merged = merged
+
+    def objects(self, text: str, objects: list[Object]) -> None:
+        """Tell what happened, which objects are remembered, and which no longer are."""
+        self._say(text)
+        present = {each.id: each for each in objects}
+        self._seen.update(present)
+        for name, each in self._seen.items():
+            x, y, _ = each.position
+            where = f"{each.best_class:7}in {each.place} at ({x:.1f}, {y:.1f})  "
+            there = f"exists {percent(each.exists)}", "green"
+            state = there if name in present else ("has gone", "yellow")
+            self._console.print(Text.assemble((f"    {name:9}", "cyan"), where, state))
+
+    def _say(self, text: str) -> None:
+        width = min(self._console.width, _WIDEST)
+        lines = textwrap.fill(text, width, initial_indent="  ", subsequent_indent="  ")
+        self._console.print(f"\n{lines}")
 
     def _show(self, belief: Belief) -> None:
         block = "#" if self._console.options.ascii_only else "█"

@@ -1,4 +1,4 @@
-"""A simulated perception node. It sends the story's updates, and shows the node's answers."""
+"""A simulated perception node. It sends the story's updates and frames, and shows the answers."""
 
 from __future__ import annotations
 
@@ -8,16 +8,19 @@ from functools import partial
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.task import Future
 
 from layerpoly_ros.errors import InputError
-from layerpoly_ros.msg import UpdateResult
+from layerpoly_ros.msg import Frame, Objects, UpdateResult
 from layerpoly_ros.ros import parameters
 from layerpoly_ros.ros.client import Client
+from layerpoly_ros.ros.demo import visits
 from layerpoly_ros.ros.demo.narrator import Narrator
 from layerpoly_ros.ros.demo.story import STORY
 from layerpoly_ros.ros.handshake import shake_hands
 from layerpoly_ros.ros.process import Spin, spin_until_stopped
+from layerpoly_ros.ros.qos import DEEP, LATCHED
 from layerpoly_ros.settings import setting
 from layerpoly_ros.srv import GetBeliefs, GetStructure
 
@@ -41,6 +44,7 @@ def _tell(node: Node, spin: Spin) -> None:
     parameters.declare(node, Pace)
     pause = parameters.read(node, Pace).pause
     client, narrator = Client(node), Narrator()
+    frames = node.create_publisher(Frame, "frames", DEEP)
     get_beliefs = node.create_client(GetBeliefs, "layerpoly/get_beliefs")
     get_structure = node.create_client(GetStructure, "layerpoly/get_structure")
     spin(
@@ -66,3 +70,24 @@ def _tell(node: Node, spin: Spin) -> None:
             structure = answer(get_structure.call_async(GetStructure.Request()))
             narrator.step(step.text, beliefs.beliefs, structure.structure)
             spin(lambda: False, pause)
+    narrator.chapter(len(STORY) + 1, visits.TITLE)
+    _revisit(node, spin, frames, narrator, pause)
+
+
+def _revisit(
+    node: Node, spin: Spin, publisher: Publisher, narrator: Narrator, pause: float
+) -> None:
+    heard = [Objects()]
+    node.create_subscription(Objects, "layerpoly_detections/objects", heard.append, LATCHED)
+    spin(publisher.get_subscription_count, _PATIENCE_SECONDS)
+    if not shake_hands(node, "layerpoly_detections", spin, _PATIENCE_SECONDS):
+        raise InputError("the layerpoly_detections node does not answer")
+    for text, frames in visits.drive():
+        for frame in frames:
+            publisher.publish(frame)
+        last = frames[-1].header.stamp
+        spin(lambda: heard[-1].header.stamp == last, _PATIENCE_SECONDS)  # noqa: B023
+        if heard[-1].header.stamp != last:
+            raise InputError("the layerpoly_detections node did not take the frames")
+        narrator.objects(text, heard[-1].objects)
+        spin(lambda: False, pause)
