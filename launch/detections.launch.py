@@ -1,49 +1,47 @@
 """Start the node that turns a detector's messages into updates, beside layerpoly.launch.py."""
 
-from pathlib import Path
-
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
+from layerpoly_ros.ros import launching
+
+OVERRIDES = {
+    "model": (str, "The model file that the layerpoly node has."),
+    "detections_format": (str, "One of vision_msgs, depthai, ultralytics_ros or yolo_ros."),
+    "map_frame": (str, "Remember 3D detections as objects in this frame."),
+    "places": (str, "The YAML file of places in the map."),
+    "memory_store": (str, "The SQLite file that keeps the objects across restarts."),
+    "use_sim_time": (bool, "Follow /clock."),
+}
 TOPICS = {
-    "detections_2d": "The vision_msgs/Detection2DArray topic.",
-    "detections_3d": "The vision_msgs/Detection3DArray topic.",
+    "detections_2d": "The topic of detections in an image.",
+    "detections_3d": "The topic of detections in space.",
+    "frames": "The layerpoly_ros/Frame topic.",
+    "camera_info": "The sensor_msgs/CameraInfo topic, for map_frame.",
     "place": "The std_msgs/String topic that names the current place.",
 }
+ARGUMENTS = [
+    # A parent's arguments reach every file that it includes, so this cannot be `params_file`.
+    ("detections_params", "", "A file of parameters, like config/detections.yaml."),
+    ("namespace", "", "The namespace of both nodes."),
+    *((topic, topic, text) for topic, text in TOPICS.items()),
+]
 
 
-def detector(context: LaunchContext) -> list[Node]:
-    """`model` overrides the parameter file, unless it was left empty."""
-    file, model = (LaunchConfiguration(name) for name in ("detections_params", "model"))
-    parameters = []
-    if file.perform(context):
-        parameters.append(Path(file.perform(context)).resolve(strict=True))
-    if model.perform(context):
-        parameters.append({"model": ParameterValue(model, value_type=str)})
+def nodes(context: LaunchContext) -> list[Node]:
+    topics = {topic: LaunchConfiguration(topic).perform(context) for topic in TOPICS}
     node = Node(
         package="layerpoly_ros",
         executable="layerpoly_detections",
-        namespace=LaunchConfiguration("namespace"),
-        parameters=parameters,
-        remappings=[(topic, LaunchConfiguration(topic)) for topic in TOPICS],
+        name="layerpoly_detections",
+        namespace=launching.namespace(context),
+        parameters=launching.parameters(context, OVERRIDES, "detections_params"),
+        remappings=[(topic, name) for topic, name in topics.items() if name not in ("", topic)],
         output="screen",
     )
     return [node]
 
 
 def generate_launch_description() -> LaunchDescription:
-    # Included files share their arguments, so `params_file` would be the layerpoly node's.
-    texts = {
-        "model": "The model file that the layerpoly node has.",
-        "detections_params": "A file of parameters, like config/detections.yaml.",
-        "namespace": "The namespace of both nodes.",
-        **TOPICS,
-    }
-    arguments = [
-        DeclareLaunchArgument(name, default_value=name if name in TOPICS else "", description=text)
-        for name, text in texts.items()
-    ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=detector)])
+    return launching.description(ARGUMENTS, OVERRIDES, nodes)

@@ -11,11 +11,16 @@ from layerpoly_ros.ros.loopback import go_private
 SHARE = get_package_share_path("layerpoly_ros")
 
 
-def shipped(name, **arguments):
-    """A description that starts launch/NAME.launch.py on loopback, and then the tests."""
-    go_private()
+def included(name, **arguments):
+    """A description that includes launch/NAME.launch.py."""
     include = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(SHARE / "launch" / f"{name}.launch.py")),
         launch_arguments=[(key, str(value)) for key, value in arguments.items()],
     )
-    return LaunchDescription([include, ReadyToTest()])
+    return LaunchDescription([include])
+
+
+def shipped(name, **arguments):
+    """A description that starts it on loopback, and then the tests."""
+    go_private()
+    return LaunchDescription([*included(name, **arguments).entities, ReadyToTest()])

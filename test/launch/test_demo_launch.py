@@ -17,7 +17,7 @@ def generate_test_description():
 
 class TestRunning(unittest.TestCase):
     def test_the_story_reaches_its_last_chapter(self, proc_output):
-        proc_output.assertWaitFor("4. Things are forgotten", stream="stdout", timeout=60)
+        proc_output.assertWaitFor("It comes back by another door", stream="stdout", timeout=60)
 
 
 @launch_testing.post_shutdown_test()
@@ -25,7 +25,9 @@ class TestEnded(unittest.TestCase):
     def test_the_beliefs_were_shown(self, proc_output):
         output = b"".join(event.text for event in proc_output).decode()
         self.assertRegex(output, r"thing4\.category +microwave +64%")
+        self.assertRegex(output, r"cup +in room3 .* has gone")
 
-    def test_both_nodes_end_cleanly(self, proc_info):
+    def test_the_nodes_end_cleanly(self, proc_info):
         assertExitCodes(proc_info, process="layerpoly_node")
+        assertExitCodes(proc_info, process="layerpoly_detections")
         assertExitCodes(proc_info, process="layerpoly_demo_perception")
