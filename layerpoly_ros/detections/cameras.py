@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,10 +11,16 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from layerpoly_ros.detections.converter import Detection, Solid
-from layerpoly_ros.detections.messages import by_class
+from layerpoly_ros.detections.messages import by_class, frame_of, seconds
+from layerpoly_ros.errors import quoted
 
 # An optical frame has z forward, x right and y down. This holds the sensor's axes, in those.
 _OPTICAL = Rotation.from_matrix([[0, -1, 0], [0, 0, -1], [1, 0, 0]])
+_MOST_CAMERAS = 256
+
+
+class NoTransform(Exception):
+    """A coordinate frame's place in the map is not known at a stamp."""
 
 
 class Pose(NamedTuple):
@@ -36,6 +42,11 @@ class Pose(NamedTuple):
         """Its place in `other`'s coordinates."""
         back = other.turn.inv()
         return Pose(back.apply(self.origin - other.origin), back * self.turn)
+
+
+def bare(frame_id: str) -> str:
+    """Some drivers begin a frame's name with a slash, which tf2 refuses."""
+    return frame_id.lstrip("/")
 
 
 def is_optical(frame_id: str) -> bool:
@@ -80,6 +91,57 @@ class Camera:
 def _angle(focal: float, centre: float, start: int, length: int) -> float:
     """A view is symmetric, so the nearer edge counts: beyond it, nothing must count as missed."""
     return 2 * math.atan(min(centre - start, start + length - centre) / focal) if focal > 0 else 0.0
+
+
+class Rig:
+    """A robot's cameras. `pose` places a bare frame name at a header's stamp."""
+
+    def __init__(
+        self, pose: Callable[[str, Any], Pose], near: float, far: float, warn: Callable[[str], None]
+    ) -> None:
+        self._pose, self._warn = pose, warn
+        self._range = {"near": near, "far": far}
+        self._cameras: dict[str, Camera] = {}
+        self._sources: set[str] = set()  # Only whether there are several matters.
+
+    def hear(self, info: Any) -> None:
+        """Take a `sensor_msgs/CameraInfo`."""
+        name = bare(info.header.frame_id)
+        camera = self._cameras.pop(name, None) or Camera(name)
+        if not camera.calibrate(info):
+            self._warn(f"the CameraInfo of {quoted(name)} has no calibration")
+        elif len(self._cameras) < _MOST_CAMERAS:
+            self._cameras[name] = camera
+
+    def frame(self, header: Any, detections: list[Detection]) -> dict[str, Any]:
+        """The frame for one message's detections. Raises NoTransform."""
+        name, placed = bare(header.frame_id), list(filter(has_position, detections))
+        source = self._pose(bare(frame_of(placed)) or name, header)
+        fields: dict[str, Any] = {"stamp": seconds(header.stamp), "sensor": name}
+        if camera := self._camera(name):
+            lens = self._pose(camera.frame_id, header)
+            camera.learn_axes(centres(placed, source.seen_from(lens)))
+            sensor = lens.as_sensor(camera.optical)
+            angles = {"horizontal": camera.horizontal, "vertical": camera.vertical}
+            fields["view"] = {**angles, **self._range}
+        else:
+            sensor = self._pose(name, header).as_sensor(is_optical(name))
+        if len(placed) < len(detections):
+            # It may be any of the things in view, so none of them was missed for certain.
+            fields.pop("view", None)
+            self._warn("skipped a detection with no position")
+        return {**fields, **frame(placed, source, sensor)}
+
+    def _camera(self, name: str) -> Camera | None:
+        """The camera in the message's frame, or the only one if there is only one detector."""
+        if len(self._sources) < 2:
+            self._sources.add(name)
+        if name in self._cameras:
+            return self._cameras[name]
+        if len(self._cameras) == len(self._sources) == 1:
+            return next(iter(self._cameras.values()))
+        self._warn(f"no CameraInfo for {quoted(name)}: a thing that has gone is not noticed")
+        return None
 
 
 def has_position(detection: Detection) -> bool:

@@ -71,3 +71,21 @@ def test_the_view_ends_at_the_nearer_edge_of_the_image():
     info.roi = kinds.RegionOfInterest(x_offset=190, width=400, y_offset=0, height=480)
     assert camera.calibrate(info)
     assert camera.horizontal == pytest.approx(2 * math.atan(0.5))
+
+
+def test_a_view_is_given_only_where_a_miss_would_be_certain():
+    kinds = pytest.importorskip("sensor_msgs.msg", reason="ROS 2 is not installed")
+    warnings, info = [], kinds.CameraInfo(width=640, height=480)
+    rig = cameras.Rig(lambda name, header: LENS, 0.5, 3.0, warnings.append)
+
+    def view(frame_id, *detections):
+        return rig.frame(type(info.header)(frame_id=frame_id), list(detections)).get("view")
+
+    assert view("lidar") is None
+    info.header.frame_id, info.k = "/lens", [320.0, 0.0, 320.0, 0.0, 240.0, 240.0, 0.0, 0.0, 1.0]
+    rig.hear(info)
+    square = {"horizontal": math.pi / 2, "vertical": math.pi / 2, "near": 0.5, "far": 3.0}
+    assert view("lidar") == view("lens") == pytest.approx(square)
+    assert view("lidar") is None  # It may be a second camera's.
+    assert view("lens", seen((0, 0, 0))) is None
+    assert len(warnings) == 3
