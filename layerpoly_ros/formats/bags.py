@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -36,38 +37,67 @@ def is_bag(path: FilePath) -> bool:
     return os.path.isdir(bag) or bag_files.is_storage(bag)
 
 
+def chosen_topic(path: FilePath) -> str:
+    """The `/topic` of `BAG:/topic`, or nothing."""
+    return _split(path)[1]
+
+
+def topics(path: FilePath, settings: Settings) -> dict[str, str]:
+    """Each topic that has messages, and its type."""
+    with _opened(path, settings) as files:
+        return {c.topic: c.msgtype for file in files for c in file.connections if c.msgcount}
+
+
 def read_bag(path: FilePath, settings: Settings) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each update, numbered from 1. Its `stamp` is its time of receipt, as a live node's clock."""
-    for number, received, update in read_messages(path, settings, UPDATE, DEFINITIONS):
-        frame = update.pop("header", {}).get("frame_id")
-        if frame:
-            update["header"] = {"frame_id": frame}
-        yield number, {**update, "stamp": received or None}
+    with _opened(path, settings) as files:
+        topic = _topic([c for file in files for c in file.connections], chosen_topic(path))
+        messages = _messages(files, settings, [UPDATE], DEFINITIONS, topic)
+        for number, (_, received, message) in enumerate(messages, 1):
+            update = _plain(message)
+            if frame := update.pop("header", {}).get("frame_id"):
+                update["header"] = {"frame_id": frame}
+            yield number, {**update, "stamp": received / 1e9 or None}
 
 
-def read_messages(
-    path: FilePath, settings: Settings, kind: str, definitions: Mapping[str, str]
-) -> Iterator[tuple[int, float, dict[str, Any]]]:
-    """Each message of the type `kind`: its number, its time of receipt, and its non-empty fields.
+def read_all(
+    path: FilePath, settings: Settings, kinds: Collection[str], definitions: Mapping[str, str]
+) -> Iterator[tuple[str, str, Any]]:
+    """The topic, type and object of every message of these types, whatever topic `path` names.
 
-    `definitions` has the fields of this package's messages, for a bag that does not describe them.
+    `definitions` has the fields of each type for a bag that does not describe them, under its full
+    name, or under its short one if it is this package's.
     """
-    bag, topic = _split(path)
+    with _opened(path, settings) as files:
+        for connection, _, message in _messages(files, settings, kinds, definitions):
+            yield connection.topic, connection.msgtype, message
+
+
+def _messages(
+    files: list[Any],
+    settings: Settings,
+    kinds: Collection[str],
+    definitions: Mapping[str, str],
+    topic: str = "",
+) -> Iterator[tuple[Any, int, Any]]:
+    number = 0
+    for file in files:
+        chosen = [c for c in file.connections if c.msgtype in kinds and topic in ("", c.topic)]
+        types = {each.id: _types(each, definitions) for each in chosen}
+        for connection, received, stored in file.messages(chosen) if chosen else ():
+            number += 1
+            data = bag_files.unpacked(stored, settings)
+            if len(data) > settings.max_file_bytes:
+                raise InputError(f"message {number} is larger than max_file_bytes")
+            message = types[connection.id].deserialize_cdr(data, connection.msgtype)
+            yield connection, received, message
+
+
+@contextmanager
+def _opened(path: FilePath, settings: Settings) -> Iterator[list[Any]]:
     try:
-        with bag_files.opened(bag, settings) as files:
-            topic = _topic([each for file in files for each in file.connections], kind, topic)
-            number = 0
-            for file in files:
-                chosen = [c for c in file.connections if (c.topic, c.msgtype) == (topic, kind)]
-                if not chosen:
-                    continue
-                types = _types(chosen[0], definitions)
-                for _, received, stored in file.messages(chosen):
-                    number += 1
-                    data = bag_files.unpacked(stored, settings)
-                    if len(data) > settings.max_file_bytes:
-                        raise InputError(f"message {number} is larger than max_file_bytes")
-                    yield number, received / 1e9, _plain(types.deserialize_cdr(data, kind))
+        with bag_files.opened(_split(path)[0], settings) as files:
+            yield files
     except ModuleNotFoundError as error:
         raise InputError(
             f"{path}: reading a bag needs {error.name}; install it with `pip install rosbags`"
@@ -87,16 +117,16 @@ def _split(path: FilePath) -> tuple[Path, str]:
     return whole.parent if whole.name == "metadata.yaml" and whole.exists() else whole, ""
 
 
-def _topic(connections: list[Any], kind: str, topic: str) -> str:
+def _topic(connections: list[Any], topic: str) -> str:
     """The one topic to read. Two topics are two worlds, so the user must choose."""
-    fitting = [each for each in connections if each.msgtype == kind]
-    topics = sorted({each.topic for each in fitting})
-    if not topics:
+    fitting = [each for each in connections if each.msgtype == UPDATE]
+    names = sorted({each.topic for each in fitting})
+    if not names:
         others = listed(sorted({each.topic for each in connections})) or "none"
-        raise InputError(f"no topic has the type {kind}; the bag's topics: {others}")
-    if topic and topic not in topics:
-        raise InputError(unknown("topic", topic, topics))
-    busy = sorted({each.topic for each in fitting if each.msgcount}) or topics[:1]
+        raise InputError(f"no topic has the type {UPDATE}; the bag's topics: {others}")
+    if topic and topic not in names:
+        raise InputError(unknown("topic", topic, names))
+    busy = sorted({each.topic for each in fitting if each.msgcount}) or names[:1]
     if not topic and len(busy) > 1:
         raise InputError(
             f"it was recorded on {listed(busy)}; choose one, as in {quoted('BAG:' + busy[0])}"
@@ -111,7 +141,8 @@ def _types(connection: Any, definitions: Mapping[str, str]) -> Any:
 
     store, types = get_typestore(Stores.ROS2_HUMBLE), {}
     for name, fields in definitions.items():
-        types.update(get_types_from_msg(fields.replace(";", "\n"), f"layerpoly_ros/msg/{name}"))
+        full_name = name if "/" in name else f"layerpoly_ros/msg/{name}"
+        types.update(get_types_from_msg(fields.replace(";", "\n"), full_name))
     kind = connection.msgtype
     described = connection.msgdef.format == MessageDefinitionFormat.MSG
     if described:

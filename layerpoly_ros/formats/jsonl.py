@@ -1,9 +1,10 @@
-"""Reads a log with one JSON update on each line."""
+"""Reads a log with one JSON object on each line."""
 
 from __future__ import annotations
 
 import json
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from itertools import accumulate
@@ -17,10 +18,15 @@ _ESCAPE = re.compile(r"\\.")
 _NO_BRACKET = re.compile(r'"[^"]*"?|[^"\[\]{}]+')
 
 
-def read_jsonl(path: FilePath, settings: Settings) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Each update with its line number. Blank lines count, but yield nothing."""
+def read_jsonl(
+    path: FilePath, settings: Settings, noun: str = "update", endless: bool = False
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each object with its line number. Blank lines count, but yield nothing.
+
+    `noun` is what a line holds. If `endless`, only a line is limited in size, and not the file.
+    """
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
-    for number, line in read_lines(path, settings):
+    for number, line in read_lines(path, settings, endless):
         if not line or line.isspace():
             continue
         try:
@@ -29,13 +35,22 @@ def read_jsonl(path: FilePath, settings: Settings) -> Iterator[tuple[int, dict[s
         except json.JSONDecodeError as error:
             raise InputError(
                 f"{path}:{number}: not valid JSON at column {error.pos + 1}: {error.msg}; "
-                "a log has one whole update on each line"
+                f"{_hint(line, error.pos, noun)}"
             ) from None
         except ValueError as error:
             raise InputError(f"{path}:{number}: {error}") from None
         if not isinstance(update, dict):
-            raise InputError(f"{path}:{number}: an update is a JSON object, not {quoted(update)}")
+            one = f"an {noun}" if noun[0] in "aeiou" else f"a {noun}"
+            raise InputError(f"{path}:{number}: {one} is a JSON object, not {quoted(update)}")
         yield number, update
+
+
+def _hint(line: str, at: int, noun: str) -> str:
+    if (char := line[at : at + 1]) and not char.isprintable() and not char.isascii():
+        return f"that is the invisible character {unicodedata.name(char, ascii(char))}"
+    if line.lstrip().startswith(("#", "//", "```")):
+        return "a log has no comments or Markdown fences"
+    return f"a log has one whole {noun} on each line"
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -59,9 +59,11 @@ def read_text(path: FilePath, settings: Settings) -> str:
         return decoder.decode("".join(blocks), 1)
 
 
-def read_lines(path: FilePath, settings: Settings) -> Iterator[tuple[int, str]]:
-    """Each line with its number, read as it is needed."""
-    with _opened(path, settings) as (stream, decoder):
+def read_lines(
+    path: FilePath, settings: Settings, endless: bool = False
+) -> Iterator[tuple[int, str]]:
+    """Each line with its number, read as it is needed. If `endless`, only lines are limited."""
+    with _opened(path, settings, endless) as (stream, decoder):
         number = 0
         while line := stream.readline(settings.max_file_bytes + 1):
             number += 1
@@ -147,12 +149,14 @@ def _is_utf8(line: bytes) -> bool:
 
 
 @contextmanager
-def _opened(path: FilePath, settings: Settings) -> Iterator[tuple[io.TextIOWrapper, _Decoder]]:
+def _opened(
+    path: FilePath, settings: Settings, endless: bool = False
+) -> Iterator[tuple[io.TextIOWrapper, _Decoder]]:
     """The unpacked file, whose size is checked before any of it is kept."""
     try:
         with open(path, "rb") as file:
             source: Any = file
-            size = os.fstat(file.fileno()).st_size
+            size = 0 if endless else os.fstat(file.fileno()).st_size
             if file.peek(2).startswith(b"\x1f\x8b"):
                 source = gzip.GzipFile(fileobj=file)
                 if size * _BEST_DEFLATE_RATIO > settings.max_file_bytes:

@@ -60,8 +60,12 @@ def parse_yaml(text: str, checks: Checks) -> Node:
             cause = f"nested deeper than max_nesting ({checks.settings.max_nesting})"
         elif "alias" in cause:
             cause += '; the key "*" needs its quotes'
-        elif "\t" in "".join(text.split("\n", line)[line - 1 : line]):
+        elif "\t" in (there := "".join(text.split("\n", line)[line - 1 : line])):
             cause += "; indent with spaces, not tabs"
+        elif there.lstrip().startswith("```"):
+            cause = "not valid YAML: take out the ``` lines that came with it from Markdown"
+        elif re.search(r"^ *//", text, re.MULTILINE):
+            cause += "; a comment starts with #, not //"
         raise Mistake(line, cause) from None
     except yaml.YAMLError:
         found = yaml.reader.Reader.NON_PRINTABLE.search(text)

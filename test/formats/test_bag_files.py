@@ -12,7 +12,8 @@ import pytest
 
 from layerpoly_ros.errors import InputError
 from layerpoly_ros.formats import read_updates
-from layerpoly_ros.formats.bags import DEFINITIONS, UPDATE
+from layerpoly_ros.formats.bags import DEFINITIONS, UPDATE, read_all, topics
+from layerpoly_ros.settings import Settings
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2")
 typesys = pytest.importorskip("rosbags.typesys")
@@ -104,6 +105,15 @@ def test_a_bag_without_definitions(tmp_path):
 def test_another_version_of_the_message_is_not_guessed_at(tmp_path):
     with pytest.raises(InputError, match="another version"):
         list(read_updates(without_definitions(tmp_path, "RIHS01_" + "0" * 64)))
+
+
+def test_several_types_are_read_in_the_bags_order(tmp_path):
+    bag, text = record(tmp_path / "bag"), "std_msgs/msg/String"
+    assert topics(bag, Settings()) == {"/chatter": text, "/layerpoly/updates": UPDATE}
+    found = list(read_all(bag, Settings(), [UPDATE, text], {}))
+    assert [kind for _, kind, _ in found] == [text, UPDATE, UPDATE]
+    assert found[1][2].source == "camera"
+    assert list(read_all(bag, Settings(), ["std_msgs/msg/Bool"], {})) == []
 
 
 def test_two_topics_need_a_choice(tmp_path):

@@ -1,6 +1,7 @@
 """`layerpoly check` and `layerpoly export`, and the files that go through `layerpoly run`."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from format_helpers import FILES, MODEL_KINDS, assert_network, described, sample
 from layerpoly_ros.cli.main import main
 from layerpoly_ros.formats import read_model, write_network
 
+FAULTS = Path(__file__).parents[3] / "shared" / "faults"
 SCENE = [
     {
         "individuals": [
@@ -41,6 +43,26 @@ def test_every_format_gives_the_same_beliefs(capsys, kind):
     weights = np.array([0.4 * (0.75 * 0.1 + 0.25 * 0.2), 0, 0.8 * (0.75 * 0.6 + 0.25 * 0.7)])
     assert list(found["weather"].values()) == pytest.approx(weights / weights.sum())
     assert found["house"] == {"ours": 1}
+
+
+@pytest.mark.skipif(not FAULTS.is_dir(), reason="../shared/faults is absent")
+@pytest.mark.parametrize(
+    ("name", "first", "warning"),
+    [
+        ("weights.net", 0.34, "read as weights"),
+        ("tiny_negative.net", 0.36, ""),
+        ("repeated_position.net", 0.34, ""),
+        ("one_class.oobn", 0.34, ""),
+        ("blank_states.net", 0.34, ""),
+        ("escaped_quote.bif", 0.34, ""),
+        ("pyagrum_2_1.bifxml", 0.2, ""),
+        ("saved_finding.bif", 0.34, "'wet' = 'yes'"),
+    ],
+)
+def test_files_of_other_tools(capsys, caplog, name, first, warning):
+    found = beliefs(capsys, FAULTS / name)
+    assert next(iter(found.get("wet", found["rain"]).values())) == pytest.approx(first)
+    assert warning in caplog.text if warning else not caplog.text
 
 
 def test_check_lists_every_mistake_with_its_line(tmp_path, capsys):

@@ -113,6 +113,7 @@ MISTAKES = [
     ("[soft, hard]", "!!set [soft, hard]", "43: the YAML tag"),
     ("    readings: [soft", "\treadings: [soft", "43: not valid YAML"),
     ("[soft, hard]", "[so\x07ft, hard]", "43: not valid YAML: it holds a control character"),
+    ("layerpoly: 1", "```yaml\nlayerpoly: 1", "1: not valid YAML: take out the ``` lines"),
     ("sensors:", "---\nsensors:", "39: a second YAML document"),
 ]
 
