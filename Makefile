@@ -2,7 +2,11 @@
 # messages or the packaging builds again.
 PYTHON ?= python3
 OLDEST_PYTHON ?= python3.10
+JAZZY_PYTHON ?= python3.12
+# Processes that run tests. Those over ROS mostly wait, so this may exceed the cores.
+JOBS ?= 3
 VENV := .venv
+JAZZY := $(VENV)-jazzy
 BIN := $(CURDIR)/$(VENV)/bin
 BUILD_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py \
 	$(wildcard cmake/* msg/* srv/*)
@@ -10,20 +14,28 @@ BUILD_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py \
 # The ROS wheels must not mix with a sourced ROS.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 
-.PHONY: demo test test-oldest lint bench soak install tools clean
+.PHONY: demo test test-jazzy test-oldest lint bench soak install tools clean
 
 demo: install
 	@"$(BIN)/layerpoly" demo
 
 test: install $(VENV)/.test tools
-	PATH="$(BIN):$$PATH" "$(BIN)/python" -m pytest $(ARGS)
+	PATH="$(BIN):$$PATH" "$(BIN)/python" -m pytest -n $(JOBS) $(ARGS)
+
+# The package is installed there, since the source folder holds Kilted's generated modules.
+# `python -m pytest` would put that folder first on the path.
+test-jazzy: $(JAZZY)/.built tools
+	find layerpoly_ros -name '*.py' ! -path '*/msg/*' ! -path '*/srv/*' \
+		-exec cp --parents -pt $(JAZZY)/lib/python3.12/site-packages {} +
+	cp -R config launch $(JAZZY)/share/layerpoly_ros/
+	PATH="$(CURDIR)/$(JAZZY)/bin:$$PATH" pytest -n $(JOBS) $(or $(ARGS),test/ros)
 
 # Ubuntu 22.04's versions, and no ROS.
 test-oldest:
 	"$(OLDEST_PYTHON)" -m venv $(VENV)-oldest
 	$(VENV)-oldest/bin/python -m pip install --quiet numpy~=1.21.5 PyYAML rich~=11.2.0 \
-		scipy~=1.8.0 pytest~=8.0
-	PYTHONPATH="$(CURDIR)" $(VENV)-oldest/bin/python -m pytest $(ARGS)
+		scipy~=1.8.0 pytest~=6.2.5 pytest-xdist~=2.5
+	PYTHONPATH="$(CURDIR)" $(VENV)-oldest/bin/python -m pytest -n $(JOBS) $(ARGS)
 
 lint: install $(VENV)/.test
 	"$(BIN)/ruff" check .
@@ -47,6 +59,12 @@ $(VENV)/.built: $(BUILD_INPUTS) | $(VENV)/pyvenv.cfg
 	"$(BIN)/python" -m pip install --quiet --editable .
 	@touch $@
 
+$(JAZZY)/.built: $(BUILD_INPUTS) .ci/jazzy.txt
+	"$(JAZZY_PYTHON)" -m venv $(JAZZY)
+	$(JAZZY)/bin/python -m pip install --quiet --requirement .ci/jazzy.txt
+	PATH="$(CURDIR)/$(JAZZY)/bin:$$PATH" python -m pip install --quiet --no-build-isolation --no-deps .
+	@touch $@
+
 # An extra's requirements are read from setup.cfg: `pip install .[extra]` would build again.
 $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: setup.cfg | $(VENV)/.built
 	"$(BIN)/python" -c 'import configparser; c = configparser.ConfigParser(); \
@@ -62,5 +80,5 @@ tools:
 		|| echo "Graphviz or iproute2 is not installed, so the tests that need it will be skipped."
 
 clean:
-	rm -rf $(VENV) $(VENV)-oldest build *.egg-info
+	rm -rf $(VENV) $(JAZZY) $(VENV)-oldest build *.egg-info
 	rm -rf layerpoly_ros/msg layerpoly_ros/srv layerpoly_ros/*.so
