@@ -1,49 +1,126 @@
-"""Update to result over DDS, for the node and for a bare rclpy echo that does no work.
+"""The node beside a bare rclpy echo that does no work: time to a result, rate, and stalls.
 
-Both run in a process of their own, and get the same messages: the 300 updates that build a house.
-The echo answers each with an UpdateResult. Rounds alternate, so both meet the same machine.
+Each server runs in a process of its own, and gets the same messages: the updates that build a
+house. The echo answers each with an UpdateResult. Rounds alternate, so all meet the same machine.
+`node` has default parameters. `watched` is such a node while another process subscribes to its
+beliefs and structure.
 """
 
 from __future__ import annotations
 
 import itertools
-import json
 import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import rclpy
-from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message, serialize_message
+from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from benchmarks.workloads import house, house_model
 from layerpoly_ros.formats import write_model
-from layerpoly_ros.msg import Beliefs, Update, UpdateResult
-from layerpoly_ros.ros.conversions import update_to_message
+from layerpoly_ros.msg import Beliefs, Structure, Update, UpdateResult
+from layerpoly_ros.ros import conversions
+from layerpoly_ros.ros.client import Client
 from layerpoly_ros.ros.handshake import shake_hands
 from layerpoly_ros.ros.loopback import go_private
 from layerpoly_ros.ros.qos import DEEP, LATCHED
+from layerpoly_ros.ros.spinning import Spinner
+from layerpoly_ros.world import World
 
-OBJECTS = 300
-ROUNDS = 10
-PATIENCE = 60.0
+SERVERS = ("echo", "node", "watched")
+ROUNDS = 5
+ONE_BY_ONE, PACED, SUSTAINED, LARGE = 300, 100, 2000, 10_000
+PAUSE = 0.01
+PATIENCE = 120.0
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def measure() -> dict[str, dict[str, float]]:
-    """`median_ms`, `p99_ms` and `rate` (updates a second) for each of three servers.
+def report() -> None:
+    """Update to result over DDS."""
+    updates = itertools.islice(house(), LARGE + 10 * PACED)
+    messages = [conversions.update_to_message(update) for update in updates]
+    with _callers() as callers:
+        _targets(callers, messages)
+        _stalls(callers, messages)
+    _profile(messages[:SUSTAINED])
 
-    `echo` is the bare one, `node` has default parameters, and `watched` is such a node while
-    another process subscribes to all its beliefs.
-    """
+
+def _targets(callers: dict[str, _Caller], messages: list[Update]) -> None:
+    trips, paced, rates = defaultdict(list), defaultdict(list), defaultdict(list)
+    for caller in callers.values():
+        with caller.round():
+            caller.one_by_one(messages[:ONE_BY_ONE])  # Warm up.
+    for _, (name, caller) in itertools.product(range(ROUNDS), callers.items()):
+        with caller.round():
+            trips[name] += caller.one_by_one(messages[:ONE_BY_ONE])
+        with caller.round():
+            paced[name] += caller.one_by_one(messages[:PACED], PAUSE)
+        with caller.round():
+            rates[name].append(caller.rate(messages[:SUSTAINED]))
+    medians = {n: np.array([np.median(of[n]) for of in (trips, paced, rates)]) for n in callers}
+    _table(
+        "Server | Median, ms | To the echo | After a pause, ms | To the echo | Updates a second "
+        "| To the echo",
+        [
+            f"{name} | {row[0] * 1e3:.2f} | {ratios[0]:.2f} | {row[1] * 1e3:.2f} | {ratios[1]:.2f}"
+            f" | {row[2]:.0f} | {ratios[2]:.2f}"
+            for name, row in medians.items()
+            for ratios in [row / medians["echo"]]
+        ],
+    )
+
+
+def _stalls(callers: dict[str, _Caller], messages: list[Update]) -> None:
+    rows = []
+    for name, caller in callers.items():
+        with caller.round():
+            if name != "echo":
+                caller.rate(messages[:LARGE])
+            before = caller.publications
+            trips = np.percentile(caller.one_by_one(messages[LARGE:], PAUSE), [50, 99, 100]) * 1e3
+            heard = caller.publications - before
+        rows.append(" | ".join([name, *(f"{trip:.1f}" for trip in trips), str(heard)]))
+    _table(f"At {LARGE:,} objects | Median, ms | p99, ms | Slowest, ms | Beliefs published", rows)
+
+
+def _profile(messages: list[Update]) -> None:
+    """The node's own steps for an update, in this process and without DDS."""
+    world, spent = World(house_model()), defaultdict(list)
+
+    def timed(step: str, function: Callable[..., object], *arguments: object) -> object:
+        start = time.perf_counter()
+        value = function(*arguments)
+        spent[step].append(time.perf_counter() - start)
+        return value
+
+    for data in map(serialize_message, messages):
+        message = timed("Deserialise the message", deserialize_message, data, Update)
+        update = timed("Make it a mapping", conversions.update_from_message, message)
+        result = timed("`World.apply`", world.apply, update, time.time())
+        answer = timed("Make the result a message", conversions.result_to_message, result, message)
+        timed("Serialise that", serialize_message, answer)
+    rows = [f"{step} | {np.median(times) * 1e6:.0f}" for step, times in spent.items()]
+    _table("Step in the node | Median, µs", rows)
+
+
+def _table(header: str, rows: list[str]) -> None:
+    print(f"| {header} |\n|---|{'--:|' * header.count('|')}")
+    print(*(f"| {row} |" for row in rows), "", sep="\n", flush=True)
+
+
+@contextmanager
+def _callers() -> Iterator[dict[str, _Caller]]:
     go_private()
-    updates = [update_to_message(update) for update in itertools.islice(house(), OBJECTS)]
     with ExitStack() as stack:
         model = Path(stack.enter_context(tempfile.TemporaryDirectory()), "house.yaml")
         write_model(model, house_model())
@@ -55,25 +132,10 @@ def measure() -> dict[str, dict[str, float]]:
         stack.enter_context(_process("benchmarks.over_ros", "watch"))
         rclpy.init(args=[])
         stack.callback(rclpy.try_shutdown)
-
-        callers = {name: _Caller(name) for name in ("echo", "node", "watched")}
-        watcher = callers["watched"]
-        watcher.until(lambda: watcher.node.count_subscribers("/watched/beliefs"))
-        trips: dict[str, list[float]] = {name: [] for name in callers}
-        rates: dict[str, list[float]] = {name: [] for name in callers}
-        for caller in callers.values():
-            caller.one_by_one(updates)  # Warm up.
-        for _, (name, caller) in itertools.product(range(ROUNDS), callers.items()):
-            trips[name] += caller.one_by_one(updates)
-            rates[name].append(caller.all_at_once(updates))
-    return {
-        name: {
-            "median_ms": float(np.median(trips[name]) * 1e3),
-            "p99_ms": float(np.percentile(trips[name], 99) * 1e3),
-            "rate": float(np.median(rates[name])),
-        }
-        for name in callers
-    }
+        callers = {name: _Caller(name) for name in SERVERS}
+        watched = callers["watched"]
+        watched.until(lambda: watched.node.count_subscribers("/watched/structure"))
+        yield callers
 
 
 class _Caller:
@@ -81,63 +143,86 @@ class _Caller:
 
     def __init__(self, server: str) -> None:
         self.node = Node(f"{server}_caller", start_parameter_services=False)
-        self._executor = SingleThreadedExecutor()
-        self._executor.add_node(self.node)
+        self.publications = 0
+        self._server, self._spin = server, Spinner(self.node)
         self._arrivals: list[float] = []
         self._publisher = self.node.create_publisher(Update, f"{server}/updates", DEEP)
-        self.node.create_subscription(UpdateResult, f"{server}/results", self._hear, DEEP)
         self._reset = None
         if server != "echo":
             self._reset = self.node.create_client(Trigger, f"{server}/reset")
             self.until(self._reset.service_is_ready)
+        if server == "watched":
+            self.node.create_subscription(Empty, "watcher/heard", self._count, 100)
         self.until(self._publisher.get_subscription_count)
-        if not shake_hands(self.node, server, self._spin, PATIENCE):
-            raise TimeoutError(f"{server} does not answer")
 
     def until(self, condition: Callable[[], object]) -> None:
         if not self._spin(condition, PATIENCE):
-            raise TimeoutError(f"{self.node.get_name()}: no server, or an update was lost")
+            raise TimeoutError(f"{self._server}: no server, or an update was lost")
 
-    def _spin(self, done: Callable[[], object], seconds: float) -> bool:
-        deadline = time.monotonic() + seconds
-        while not done():
-            if time.monotonic() > deadline:
-                return False
-            self._executor.spin_once(timeout_sec=0.1)
-        return True
+    @contextmanager
+    def round(self) -> Iterator[None]:
+        """Start from an empty world, and leave no publication to disturb the next round."""
+        yield
+        if self._reset is not None:
+            self.until(self._reset.call_async(Trigger.Request()).done)
+        self._spin(lambda: False, 0.3)
 
-    def one_by_one(self, updates: list[Update]) -> list[float]:
+    def one_by_one(self, updates: list[Update], pause: float = 0.0) -> list[float]:
         """The seconds from each update to its result, with one in flight."""
         starts = []
-        with self._round():
+        with self._listening():
             for update in updates:
+                if pause:
+                    time.sleep(pause)
                 starts.append(time.perf_counter())
                 self._publisher.publish(update)
                 self.until(lambda: len(self._arrivals) == len(starts))
         return [end - start for start, end in zip(starts, self._arrivals, strict=True)]
 
-    def all_at_once(self, updates: list[Update]) -> float:
-        """Updates a second, from the first one sent to the last result, with none lost."""
-        with self._round():
-            start = time.perf_counter()
-            for update in updates:
-                self._publisher.publish(update)
-            self.until(lambda: len(self._arrivals) == len(updates))
-        return len(updates) / (self._arrivals[-1] - start)
+    def rate(self, updates: list[Update]) -> float:
+        """Updates a second, from the first one sent to the last result, with none lost.
+
+        The node gets them through a Client. The echo gets them all at once from a plain publisher.
+        """
+        if self._server == "echo":
+            with self._listening():
+                start = time.perf_counter()
+                for update in updates:
+                    self._publisher.publish(update)
+                self.until(lambda: len(self._arrivals) == len(updates))
+            return len(updates) / (self._arrivals[-1] - start)
+        client = Client(self.node, self._server)
+        self._shake_hands()
+        start = time.perf_counter()
+        futures = [client.send(update) for update in updates]
+        self.until(futures[-1].done)
+        seconds = time.perf_counter() - start
+        client.close()
+        revisions = [future.result().revision for future in futures]
+        if revisions != list(range(revisions[0], revisions[0] + len(updates))):
+            raise RuntimeError("an update was not applied, or not in its turn")
+        return len(updates) / seconds
 
     @contextmanager
-    def _round(self) -> Iterator[None]:
-        """Start from an empty world, and leave no publication to disturb the next round."""
+    def _listening(self) -> Iterator[None]:
         self._arrivals.clear()
+        topic = f"{self._server}/results"
+        subscription = self.node.create_subscription(UpdateResult, topic, self._hear, DEEP)
+        self._shake_hands()
         yield
-        if self._reset is not None:
-            self.until(self._reset.call_async(Trigger.Request()).done)
-        time.sleep(0.2)
+        self.node.destroy_subscription(subscription)
+
+    def _shake_hands(self) -> None:
+        if not shake_hands(self.node, self._server, self._spin, PATIENCE):
+            raise TimeoutError(f"{self._server} does not answer")
 
     def _hear(self, result: UpdateResult) -> None:
         self._arrivals.append(time.perf_counter())
         if result.status != UpdateResult.APPLIED:
             raise RuntimeError(f"an update was not applied: {result.reason}")
+
+    def _count(self, message: Empty) -> None:
+        self.publications += 1
 
 
 def echo() -> None:
@@ -154,10 +239,15 @@ def echo() -> None:
 
 
 def watch() -> None:
-    """Subscribe to beliefs. They stay serialised, as reading them is the subscriber's own cost."""
+    """Messages stay serialised, as reading them is the subscriber's own cost."""
     rclpy.init(args=[])
     node = Node("watcher")
-    node.create_subscription(Beliefs, "watched/beliefs", lambda raw: None, LATCHED, raw=True)
+    heard = node.create_publisher(Empty, "~/heard", 100)
+    for kind, topic, callback in (
+        (Beliefs, "watched/beliefs", lambda raw: heard.publish(Empty())),
+        (Structure, "watched/structure", lambda raw: None),
+    ):
+        node.create_subscription(kind, topic, callback, LATCHED, raw=True)
     _spin(node)
 
 
@@ -177,4 +267,4 @@ def _process(module: str, function: str, *arguments: str) -> Iterator[None]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2))
+    report()
