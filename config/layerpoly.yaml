@@ -37,6 +37,8 @@
     publish_rate: 10.0
     # Shell patterns for the variables on the belief topics, such as ["room*.kind", "*.category"].
     publish_variables: ["*"]
+    # Each of these gets a plain topic. ROS cannot read an empty list, so "" stands for none.
+    publish_probabilities: [""]  # Such as ["room1.kind=kitchen"].
     # How far a probability must move to be sent on belief_changes.
     change_threshold: 0.01
 

@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from layerpoly_ros.cli.loading import add_world_arguments, loaded_world, settings_keywords
 from layerpoly_ros.cli.progress import working
 from layerpoly_ros.errors import InputError, quoted
+from layerpoly_ros.view.doubts import doubts
 from layerpoly_ros.view.source import Belief, LocalSource, Source
+from layerpoly_ros.view.text import printable
 
 if TYPE_CHECKING:
     from layerpoly_ros.ros.remote import Connection
@@ -112,13 +114,13 @@ def _names_asked(args: argparse.Namespace) -> list[str]:
 
 def answer(args: argparse.Namespace, ask: Callable[[Source, argparse.Namespace], Answer]) -> int:
     """Ask, print the answer and whether it is exact, and return the exit code."""
-    with open_source(args) as (source, refused), working("Asking"):
+    with open_source(args) as (source, refused), working("Asking"), doubts() as noted:
         data, lines, exact = ask(source, args)
     if args.json:
-        print_json({"exact": exact, **data})
+        print_json({"exact": exact, "converged": not noted, **data})
     else:
-        warning = "This answer is approximate: part of the world is past the table limit."
-        print_lines(lines if exact else [*lines, warning])
+        warning = "This answer is approximate: part of the world is too dense to solve exactly."
+        print_lines([*lines, *([] if exact else [warning]), *map(printable, noted)])
     return 1 if refused else 0
 
 

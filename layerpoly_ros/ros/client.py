@@ -8,15 +8,18 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.task import Future
 
 from layerpoly_ros.msg import Update, UpdateResult
 from layerpoly_ros.ros.conversions import update_to_message
+from layerpoly_ros.ros.ordering import AGAIN, NEXT, take_mark
 from layerpoly_ros.ros.process import steady_timer
 from layerpoly_ros.ros.qos import DEEP
 from layerpoly_ros.ros.sending import try_publish
@@ -25,13 +28,39 @@ __all__ = ["Client"]
 
 _CHECK_SECONDS = 0.05
 _FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.25, 2.0
+_WIDEST_WINDOW = 32
+_MOST_BYTES_IN_FLIGHT = 2**17  # More can overrun a socket's buffer, and DDS is slow to resend.
+
+
+class _Answer(Future):
+    """A future that is done once it is cancelled, as asyncio's is. rclpy's never is."""
+
+    def done(self) -> bool:
+        return bool(super().done() or self.cancelled())
+
+    def __await__(self) -> Generator[None, None, Any]:
+        while not self.done():
+            yield
+        return self.result()
+
+
+@dataclass
+class _Pending:
+    """An update as it goes on the wire. Its result waits here for those of earlier updates."""
+
+    seq: int
+    data: bytes
+    future: _Answer
+    sent: bool = False
+    result: UpdateResult | None = None
 
 
 class Client:
     """A producer of updates for the layerpoly node called `target`. `node` must be spinning.
 
-    One update is in flight at a time, and is sent again until it is answered. With more, a node
-    that restarted could hear a later one first. `send` may be called from any thread.
+    A window of updates is in flight, with the marks of `ordering`. When the oldest gets no answer,
+    it alone is sent again until it does, and then the rest follow in a narrower window. `send` may
+    be called from any thread.
     """
 
     def __init__(self, node: Node, target: str = "layerpoly", max_pending: int = 10_000) -> None:
@@ -39,7 +68,10 @@ class Client:
         # A fresh name, or a second run's numbers would be taken for repeats of the first's.
         self._source = f"{node.get_name()}-{uuid.uuid4().hex[:12]}"
         self._seq = 0
-        self._pending: deque[tuple[Update, Future]] = deque()
+        self._pending: deque[_Pending] = deque()
+        self._flying = self._bytes = 0  # The first so many of those are in flight.
+        self._window = float(_WIDEST_WINDOW)
+        self._in_touch = False  # Whether the node has answered since we last had reason to doubt.
         self._next_try, self._wait = 0.0, _FIRST_WAIT_SECONDS
         self._listeners = 0
         self._closed = False
@@ -69,52 +101,105 @@ class Client:
         that the update was accepted and the first answer was lost. Raises Refused for a mapping
         that no message can hold, and `queue.Full` if `max_pending` updates have no answer.
         """
-        message = copy.deepcopy(update) if isinstance(update, Update) else update_to_message(update)
-        future = Future()
+        if isinstance(update, Update):
+            message = copy.copy(update)
+            message.header = copy.copy(update.header)
+        else:
+            message = update_to_message(update)
+        future = _Answer()
         with self._lock:
             if self._closed:
                 raise RuntimeError("the client is closed")
             if len(self._pending) >= self._max_pending:
                 raise queue.Full(f"{len(self._pending)} updates have no answer yet")
+            message.source, message.seq = self._source, self._seq + 1
+            data = _marked(message, NEXT if self._pending else "")
             self._seq += 1
-            message.source, message.seq = self._source, self._seq
-            self._pending.append((message, future))
+            self._pending.append(_Pending(self._seq, data, future))
+            if not self._in_touch:
+                self._count_listeners()
             self._transmit()
         return future
 
     def close(self) -> None:
-        """Stop sending, and cancel the futures that have no answer. The first may have applied."""
+        """Stop sending, and cancel the futures that have no answer. Some may have applied."""
         with self._lock:
             self._closed = True
             unanswered, self._pending = self._pending, deque()
+        for each in unanswered:
+            each.future.cancel()
+        # These also wake an executor that waits for one of the futures.
         self._node.destroy_timer(self._timer)
         self._node.destroy_subscription(self._subscription)
         self._node.destroy_publisher(self._publisher)
-        for _, future in unanswered:
-            future.cancel()
-
-    def _transmit(self) -> None:
-        """Send the oldest update if it is due and someone listens. The caller holds the lock."""
-        now, listeners = time.monotonic(), self._publisher.get_subscription_count()
-        if listeners > self._listeners:  # It may be the node, back from a restart.
-            self._next_try, self._wait = 0.0, _FIRST_WAIT_SECONDS
-        self._listeners = listeners
-        if self._pending and listeners and now >= self._next_try:
-            try_publish(self._publisher, self._pending[0][0])
-            self._next_try = now + self._wait
-            self._wait = min(2 * self._wait, _LONGEST_WAIT_SECONDS)
 
     def _on_timer(self) -> None:
         with self._lock:
+            if self._closed:
+                return
+            self._count_listeners()
+            if self._flying and time.monotonic() >= self._next_try:
+                if self._in_touch:
+                    self._window = max(1.0, self._window / 2)
+                self._start_over(min(2 * self._wait, _LONGEST_WAIT_SECONDS))
             self._transmit()
 
     def _on_result(self, result: UpdateResult) -> None:
         if result.source != self._source:
             return
+        finished = []
         with self._lock:
-            if not self._pending or result.seq != self._pending[0][0].seq:
+            pending = self._pending
+            place = result.seq - pending[0].seq if pending else -1
+            if not 0 <= place < len(pending) or pending[place].result is not None:
                 return
-            _, future = self._pending.popleft()
-            self._next_try, self._wait = 0.0, _FIRST_WAIT_SECONDS
-            self._transmit()
-        future.set_result(result)
+            pending[place].result = result
+            while pending and pending[0].result is not None:
+                finished.append(pending.popleft())
+                if self._flying:
+                    self._flying -= 1
+                    self._bytes -= len(finished[-1].data)
+            if finished:
+                self._in_touch, self._wait = True, _FIRST_WAIT_SECONDS
+                self._next_try = time.monotonic() + self._wait
+                self._window = min(self._window + 1 / self._window, _WIDEST_WINDOW)
+                self._transmit()
+        for each in finished:
+            each.future.set_result(each.result)
+
+    # The callers of the rest hold the lock.
+
+    def _count_listeners(self) -> None:
+        listeners = self._publisher.get_subscription_count()
+        if listeners > self._listeners:  # It may be the node, back from a restart.
+            self._start_over(_FIRST_WAIT_SECONDS)
+        self._listeners = listeners
+
+    def _start_over(self, wait: float) -> None:
+        self._flying = self._bytes = 0
+        self._in_touch, self._wait = False, wait
+
+    def _transmit(self) -> None:
+        """Fill the window, if someone listens."""
+        room = min(len(self._pending), int(self._window) if self._in_touch else 1)
+        while self._listeners and self._flying < room:
+            update = self._pending[self._flying]
+            data = update.data
+            if not self._flying:
+                self._next_try = time.monotonic() + self._wait
+                if update.sent:
+                    data = _marked(deserialize_message(data, Update), AGAIN)
+            elif self._bytes + len(data) > _MOST_BYTES_IN_FLIGHT:
+                return
+            if update.result is None:
+                try_publish(self._publisher, data)
+            update.sent = True
+            self._flying += 1
+            self._bytes += len(update.data)
+
+
+def _marked(message: Update, mark: str) -> bytes:
+    take_mark(message)  # One from a recording has its first sender's.
+    message.header.frame_id += mark
+    data: bytes = serialize_message(message)
+    return data

@@ -6,13 +6,15 @@ import math
 import time
 import traceback
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import median
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 
 from layerpoly_ros.msg import UpdateResult
+from layerpoly_ros.ros.inputs import InputWatch
 from layerpoly_ros.ros.sending import try_publish
 from layerpoly_ros.world import World
 
@@ -20,15 +22,16 @@ _LOG_SECONDS = 5.0
 _RECENT_SECONDS = 10.0
 _NEARLY_FULL = 0.9
 _SLOW_SECONDS, _STALLED_SECONDS = 0.5, 5.0
-_COUNTS = ("accepted", "duplicates", "refused", "lost", "missed", "dropped", "unsent", "faults")
 _TROUBLES = {
     "faults": (DiagnosticStatus.ERROR, "an internal error"),
     "lost": (DiagnosticStatus.WARN, "messages were lost"),
     "missed": (DiagnosticStatus.WARN, "a source's numbers have gaps"),
+    "early": (DiagnosticStatus.WARN, "updates came before their turn"),
     "unsent": (DiagnosticStatus.WARN, "results could not be sent"),
     "refused": (DiagnosticStatus.WARN, "updates were refused"),
     "dropped": (DiagnosticStatus.WARN, "waiting items were dropped"),
 }
+_COUNTS = ("accepted", "duplicates", *_TROUBLES)
 
 Problem = tuple[bytes, str]  # A diagnostic level, and its cause.
 
@@ -42,6 +45,8 @@ class Health:
         self._counts: Counter[str] = Counter()
         self._latest: dict[str, float] = {}
         self._logged: dict[str, float] = {}
+        self._inputs = InputWatch(node)
+        self._notices: set[str] = set()
         self._latencies: deque[tuple[float, float]] = deque(maxlen=1000)
 
     def answered(self, result: UpdateResult, seconds: float) -> None:
@@ -79,8 +84,10 @@ class Health:
             self._logged[kind] = now
             self._node.get_logger().warning(f"{text} ({kind} so far: {self._counts[kind]})")
 
-    def report(self, world: World | None) -> None:
-        """Publish one status. `world` is None unless the node is active."""
+    def report(
+        self, world: World | None, updates: Subscription | None = None, notices: Sequence[str] = ()
+    ) -> None:
+        """Publish one status, and log the `notices` that are new. An inactive node has no world."""
         since = time.monotonic() - _RECENT_SECONDS
         latencies = [seconds for when, seconds in self._latencies if when > since] or [0.0]
         values: dict[str, object] = {kind: self._counts[kind] for kind in _COUNTS}
@@ -95,6 +102,14 @@ class Health:
             problems.append((DiagnosticStatus.WARN, "not active"))
         else:
             _examine(world, values, problems)
+        for notice in set(notices) - self._notices:
+            self._node.get_logger().warning(notice)
+        self._notices = set(notices)
+        if updates is not None:
+            # Once an update has come, by either way, a producer that is gone is no mistake.
+            needed = [] if self._latencies else [[updates]]
+            notices = [*notices, *self._inputs.check(needed, [updates])]
+        problems += [(DiagnosticStatus.WARN, notice) for notice in notices]
 
         try_publish(self._publisher, diagnosis(self._node, "world", problems, values))
 

@@ -4,7 +4,8 @@ Only the executor's thread touches the world, in this cycle:
 
 1. The inbox hands over each update that has arrived, for a bounded time.
 2. The world applies it, and stores it if there is a store. Only then is its result sent.
-3. Publishing folds all that changed into one message a topic, if its rate allows.
+3. Publishing folds all that changed into one message a topic, if its rate allows. For a large
+   world, a child process builds those messages meanwhile.
 4. Services and timers get their turn.
 
 On overrun updates queue in the inbox, which loses the oldest once it is full. That is counted.
@@ -13,6 +14,7 @@ On overrun updates queue in the inbox, which loses the oldest once it is full. T
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Sequence
 from dataclasses import fields
 from functools import partial
@@ -22,19 +24,22 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
-from layerpoly_ros.errors import InputError, QueryError, Refused
+from layerpoly_ros.errors import InputError, NotConverged, QueryError, Refused
 from layerpoly_ros.msg import Update, UpdateResult
 from layerpoly_ros.ros import conversions, parameters
 from layerpoly_ros.ros.health import Health
 from layerpoly_ros.ros.inbox import Inbox
 from layerpoly_ros.ros.lifecycle import refuse_invalid_transitions
 from layerpoly_ros.ros.node_settings import NodeSettings
+from layerpoly_ros.ros.ordering import Turns, take_mark
+from layerpoly_ros.ros.probabilities import Probabilities
 from layerpoly_ros.ros.process import spin_until_stopped, steady_timer
 from layerpoly_ros.ros.publishing import Publishing
 from layerpoly_ros.ros.qos import DEEP
 from layerpoly_ros.ros.sending import try_publish
 from layerpoly_ros.ros.services import SERVICES, Handler
 from layerpoly_ros.srv import Apply
+from layerpoly_ros.view.doubts import doubts
 from layerpoly_ros.world import World
 
 _TICK_SECONDS = 0.05
@@ -46,7 +51,9 @@ class _Activity(NamedTuple):
     """What exists only while the node is active."""
 
     world: World
+    turns: Turns
     publishing: Publishing
+    probabilities: Probabilities
     inbox: Inbox
 
 
@@ -89,10 +96,14 @@ class LayerpolyNode(LifecycleNode):
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         """Start to listen and to publish."""
         assert self._world is not None
-        publishing = Publishing(self, self._world, self._settings)
-        qos = self._settings.updates_qos()
-        inbox = Inbox(self, qos, self._apply, self._health.lost, self._publish)
-        self._active = _Activity(self._world, publishing, inbox)
+        world, settings = self._world, self._settings
+        self._active = _Activity(
+            world,
+            Turns(world),
+            Publishing(self, world, settings, self._publish),
+            Probabilities(self, world, settings.publish_probabilities, settings.publish_rate),
+            Inbox(self, settings.updates_qos(), self._on_update, self._health.lost, self._publish),
+        )
         self.get_logger().info(
             f"Active at revision {self._world.revision}, with the model "
             f"{self._settings.model or 'unset: only plain variables can be announced'}, and "
@@ -105,6 +116,7 @@ class LayerpolyNode(LifecycleNode):
         if self._active is not None:
             self._active.inbox.close()
             self._active.publishing.close()
+            self._active.probabilities.close()
             self._active = None
         return TransitionCallbackReturn.SUCCESS
 
@@ -139,14 +151,24 @@ class LayerpolyNode(LifecycleNode):
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
 
-    def _apply(self, update: Update, arrived: float) -> UpdateResult:
+    def _on_update(self, update: Update, arrived: float) -> None:
+        assert self._active is not None
+        mark = take_mark(update)
+        if self._active.turns.is_early(update, mark):
+            self._health.trouble("early", "An update came before its turn, and must be sent again")
+        else:
+            self._apply(update, arrived, mark)
+
+    def _apply(self, update: Update, arrived: float, mark: str = "") -> UpdateResult:
         """Apply an update that came by either way, and send its result."""
         assert self._active is not None
-        world = self._active.world
+        world, turns = self._active.world, self._active.turns
         try:
+            turns.check(update, mark)
             outcome = world.apply(conversions.update_from_message(update), self._now())
         except Exception as error:
             result = conversions.refusal_to_message(self._explain(error), world.revision, update)
+            turns.refused(update, result.reason)
         else:
             result = conversions.result_to_message(outcome, update)
             if update.header.frame_id and any(item.position for item in update.individuals):
@@ -169,8 +191,9 @@ class LayerpolyNode(LifecycleNode):
             response.message = _NOT_ACTIVE
             return response
         try:
-            handler(self._active.world, request, response)
-            response.success = True
+            with doubts() as noted:
+                handler(self._active.world, request, response)
+            response.success, response.message = True, " ".join(noted)
         except Exception as error:
             response.message = self._explain(error)
         if hasattr(response, "revision"):
@@ -190,14 +213,20 @@ class LayerpolyNode(LifecycleNode):
         self._publish()
 
     def _publish(self) -> None:
-        assert self._active is not None
-        try:
-            self._active.publishing.poll()
-        except Exception as error:
-            self._health.fault(error)
+        if self._active is None:
+            return
+        for topics in (self._active.probabilities, self._active.publishing):
+            try:
+                topics.poll()
+            except Exception as error:
+                self._health.fault(error)
 
     def _report(self) -> None:
-        self._health.report(None if self._active is None else self._active.world)
+        if (active := self._active) is None:
+            self._health.report(None)
+        else:
+            notices = [*active.publishing.problems(), *active.probabilities.problems()]
+            self._health.report(active.world, active.inbox.subscription, notices)
 
     def _now(self) -> float:
         """Seconds on the ROS clock. Simulated time is 0 until it is first published."""
@@ -212,4 +241,5 @@ class LayerpolyNode(LifecycleNode):
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run the node until it is signalled. Exit with 2 if it cannot start."""
+    warnings.simplefilter("ignore", NotConverged)  # Diagnostics and responses say so.
     return spin_until_stopped(LayerpolyNode, args)

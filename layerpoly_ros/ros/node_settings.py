@@ -8,6 +8,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from layerpoly_ros.formats import read_model
 from layerpoly_ros.model.schema import Model
+from layerpoly_ros.ros.probabilities import topics_of
 from layerpoly_ros.ros.qos import DEEP
 from layerpoly_ros.settings import Settings, setting
 from layerpoly_ros.world import World
@@ -27,6 +28,9 @@ class NodeSettings(Settings):
     publish_variables: tuple[str, ...] = setting(
         ("*",), "Shell patterns for the variables on the belief topics. Services read any."
     )
+    publish_probabilities: tuple[str, ...] = setting(
+        ("",), "Pairs variable=state, each of whose probabilities gets a plain topic."
+    )
     change_threshold: float = setting(
         0.01, "How far a probability must move to be sent on belief_changes.", range=(0.0, 1.0)
     )
@@ -43,6 +47,10 @@ class NodeSettings(Settings):
         "transient_local also gets what was sent earlier, but hears only such publishers.",
         choices=("volatile", "transient_local"),
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        topics_of(self.publish_probabilities)
 
     def open_world(self) -> World:
         """Load the model, and the store if there is one. Raises InputError."""

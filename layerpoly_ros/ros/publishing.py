@@ -2,82 +2,133 @@
 
 from __future__ import annotations
 
-import re
 import time
 from collections.abc import Callable
-from fnmatch import translate
-from functools import cache, partial
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
-from layerpoly_ros.msg import Belief, Beliefs, Structure
-from layerpoly_ros.ros.conversions import beliefs_to_messages, structure_to_message
-from layerpoly_ros.ros.markers import MarkerBuilder
+from layerpoly_ros.msg import Beliefs, Structure
+from layerpoly_ros.ros import forked
 from layerpoly_ros.ros.node_settings import NodeSettings
+from layerpoly_ros.ros.process import steady_timer
 from layerpoly_ros.ros.qos import LATCHED
+from layerpoly_ros.ros.views import BELIEFS, CHANGES, MARKERS, STRUCTURE, Views, build_views
 from layerpoly_ros.world import World
 
 REST_FACTOR = 4
 """A publication is followed by this many times its duration without one, to leave updates time."""
 _CHANGES_DEPTH = 100
+_SMALL_VARIABLES, _SMALL_SECONDS = 200, 0.008
+_CHILD_POLL_SECONDS = 0.01
+_MOST_CLUSTERS = 200_000
 
 
 class Publishing:
-    """Brings the topics up to date when polled. What changed in between is folded together."""
+    """Brings the topics up to date when polled. What changed in between is folded together.
 
-    def __init__(self, node: Node, world: World, settings: NodeSettings) -> None:
+    Unless the world is small, a child process builds the messages, so updates do not wait for them.
+    While it works, `poll_soon` is called from a timer.
+    """
+
+    def __init__(
+        self, node: Node, world: World, settings: NodeSettings, poll_soon: Callable[[], None]
+    ) -> None:
         self.frame_id = "map"
-        self._node, self._world = node, world
-        self._period = 1 / settings.publish_rate
-        self._is_published = re.compile(
-            "|".join(map(translate, settings.publish_variables)) or "(?!)"
-        ).match
-        self._due = 0.0
-        self._builder = MarkerBuilder()
-        self._beliefs = Latched(node, Beliefs, "~/beliefs")
-        self._changes = _Changes(node, settings.change_threshold)
-        self._structure = Latched(node, Structure, "~/structure")
-        self._markers = Latched(node, MarkerArray, "~/markers")
+        self._node, self._world, self._settings = node, world, settings
+        self._latched = {
+            BELIEFS: Latched(node, Beliefs, f"~/{BELIEFS}"),
+            STRUCTURE: Latched(node, Structure, f"~/{STRUCTURE}"),
+            MARKERS: Latched(node, MarkerArray, f"~/{MARKERS}"),
+        }
+        self._changes = node.create_publisher(Beliefs, f"~/{CHANGES}", _CHANGES_DEPTH)
+        self._changes_revision: int | None = None
+        self._memories: dict[str, bytes] = {}
+        self._versions: dict[str, int] = {}  # Of the topics whose messages are being built.
+        self._child: forked.Forked[Views] | None = None
+        self._due = self._cost = 0.0
+        self._structure_too_large = False
+        self._timer = steady_timer(node, _CHILD_POLL_SECONDS, poll_soon)
+        self._timer.cancel()
 
     def poll(self) -> None:
         """Publish whatever is out of date and has a subscriber, if the rate allows."""
         start = time.monotonic()
-        if start < self._due:
+        if self._child is not None:
+            if not self._child.done():
+                return
+            self._timer.cancel()
+            child, self._child = self._child, None
+            self._due = max(self._due, start + self._cost)  # A child is at work half the time.
+            self._send(child.result())
+        elif start >= self._due and self._find_stale():
+            self._due = start + 1 / self._settings.publish_rate  # This also spaces out failures.
+            self._build()
+        else:
             return
-        revision, beliefs = self._world.revision, cache(self._read_beliefs)
-        self._due = start + self._period  # This also spaces out the attempts after a failure.
-        published = [
-            self._beliefs.refresh(revision, beliefs),
-            self._changes.refresh(revision, beliefs),
-            self._structure.refresh(self._world.structure_revision, self._read_structure),
-            self._markers.refresh(revision, self._read_markers),
-        ]
         end = time.monotonic()
-        self._due = max(self._due, end + REST_FACTOR * (end - start)) if any(published) else end
+        self._due = max(self._due, end + REST_FACTOR * (end - start))
+
+    def problems(self) -> list[str]:
+        """What is not published as asked, for diagnostics."""
+        too_large = f"the structure has over {_MOST_CLUSTERS:,} clusters, and is not published"
+        return [too_large] if self._structure_too_large else []
 
     def close(self) -> None:
         """Withdraw the topics, and what they have latched."""
-        for topic in (self._beliefs, self._changes, self._structure, self._markers):
-            self._node.destroy_publisher(topic.publisher)
+        if self._child is not None:
+            self._child.cancel()
+        self._node.destroy_timer(self._timer)
+        for publisher in (self._changes, *(topic.publisher for topic in self._latched.values())):
+            self._node.destroy_publisher(publisher)
 
-    def _header(self) -> Header:
-        return Header(stamp=self._node.get_clock().now().to_msg())
+    def _find_stale(self) -> bool:
+        world, revision = self._world, self._world.revision
+        present = {BELIEFS: revision, STRUCTURE: world.structure_revision, MARKERS: revision}
+        stale = {name: at for name, at in present.items() if self._latched[name].wants(at)}
+        if not self._changes.get_subscription_count():
+            self._changes_revision = None
+            self._memories.pop(CHANGES, None)
+        elif revision != self._changes_revision:
+            stale[CHANGES] = revision
+        too_large = STRUCTURE in stale and world.statistics().clusters > _MOST_CLUSTERS
+        self._structure_too_large = too_large
+        if too_large:
+            del stale[STRUCTURE]
+            self._latched[STRUCTURE].clear()
+        self._versions = stale
+        return bool(stale)
 
-    def _read_beliefs(self) -> Beliefs:
-        names = list(filter(self._is_published, self._world.names()))
-        beliefs = beliefs_to_messages(self._world, names)
-        return Beliefs(header=self._header(), revision=self._world.revision, beliefs=beliefs)
+    def _build(self) -> None:
+        header = Header(stamp=self._node.get_clock().now().to_msg())
+        world, topics = self._world, self._versions
+        build = partial(
+            build_views, world, self._settings, topics, self._memories, header, self.frame_id
+        )
+        statistics = world.statistics()
+        size = max(statistics.variables, statistics.clusters, statistics.waiting)
+        if forked.POSSIBLE and (size > _SMALL_VARIABLES or self._cost > _SMALL_SECONDS):
+            with suppress(OSError):  # With no room for a child, updates have to wait.
+                self._child = forked.Forked(build)
+                self._timer.reset()
+                return
+        self._send(build())
 
-    def _read_structure(self) -> Structure:
-        message = structure_to_message(self._world.structure())
-        message.header = self._header()
-        return message
-
-    def _read_markers(self) -> MarkerArray:
-        return self._builder.build(self._world, self.frame_id, self._header().stamp)
+    def _send(self, views: Views) -> None:
+        self._cost = views.cpu_seconds
+        for topic, version in self._versions.items():
+            if topic == CHANGES:
+                if topic in views.messages:
+                    self._changes.publish(views.messages[topic])
+                self._changes_revision = version
+            else:
+                self._latched[topic].send(version, views.messages[topic])
+            if topic in views.memories:
+                self._memories[topic] = views.memories[topic]
 
 
 class Latched:
@@ -90,53 +141,27 @@ class Latched:
         self._held: int | None = None
 
     def refresh(self, version: int, read: Callable[[], Any]) -> bool:
-        """Say whether a message was sent."""
+        """Send what `read` gives if that is wanted, and say whether it was."""
+        if wanted := self.wants(version):
+            self.send(version, read())
+        return wanted
+
+    def wants(self, version: int) -> bool:
+        """Whether a subscriber lacks this version."""
         if version == self._held:
             return False
         if self.publisher.get_subscription_count():
-            self.publisher.publish(read())
-            self._held = version
             return True
-        if self._held is not None:
-            # A late subscriber would get the stale message first. Only a new publisher has none.
-            self._node.destroy_publisher(self.publisher)
-            self.publisher, self._held = self._create(), None
+        self.clear()  # A late subscriber would get the stale message first.
         return False
 
+    def send(self, version: int, message: Any) -> None:
+        """Publish a message, which may be serialised."""
+        self.publisher.publish(message)
+        self._held = version
 
-class _Changes:
-    """The beliefs that have moved since they were last sent, so slow drift is sent too."""
-
-    def __init__(self, node: Node, threshold: float) -> None:
-        self.publisher = node.create_publisher(Beliefs, "~/belief_changes", _CHANGES_DEPTH)
-        self._threshold = threshold
-        self._sent: dict[str, Belief] = {}
-        self._revision: int | None = None
-
-    def refresh(self, revision: int, read: Callable[[], Beliefs]) -> bool:
-        """Say whether beliefs were read."""
-        if not self.publisher.get_subscription_count():
-            self._sent, self._revision = {}, None
-            return False
-        if revision == self._revision:
-            return False
-        present = read()
-        names = {belief.variable for belief in present.beliefs}
-        moved = list(filter(self._has_moved, present.beliefs))
-        removed = [name for name in self._sent if name not in names]
-        if moved or removed:
-            self.publisher.publish(
-                Beliefs(header=present.header, revision=revision, beliefs=moved, removed=removed)
-            )
-        self._sent.update((belief.variable, belief) for belief in moved)
-        for name in removed:
-            del self._sent[name]
-        self._revision = revision
-        return True
-
-    def _has_moved(self, new: Belief) -> bool:
-        old = self._sent.get(new.variable)
-        if old is None or old.states != new.states or old.exact != new.exact:
-            return True
-        pairs = zip(old.probabilities, new.probabilities, strict=True)
-        return any(abs(before - after) > self._threshold for before, after in pairs)
+    def clear(self) -> None:
+        """Hold nothing, which only a new publisher does."""
+        if self._held is not None:
+            self._node.destroy_publisher(self.publisher)
+            self.publisher, self._held = self._create(), None

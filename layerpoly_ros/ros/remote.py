@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from layerpoly_ros import msg, srv
-from layerpoly_ros.errors import InputError, QueryError, Refused, quoted
+from layerpoly_ros.errors import InputError, NotConverged, QueryError, Refused, quoted
 from layerpoly_ros.ros.conversions import structure_from_message, update_to_message
 from layerpoly_ros.ros.handshake import shake_hands
 from layerpoly_ros.ros.qos import DEEP, LATCHED
@@ -177,6 +178,8 @@ def _texts(names: Sequence[str]) -> list[str]:
 def _succeeded(response: Any) -> Any:
     if not response.success:
         raise QueryError(response.message)
+    if response.message:
+        warnings.warn(response.message, NotConverged, stacklevel=2)
     return response
 
 

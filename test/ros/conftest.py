@@ -31,3 +31,17 @@ def ros(tmp_path, monkeypatch):
     harness = Ros(f"/test_{uuid.uuid4().hex[:8]}", tmp_path)
     yield harness
     harness.close()
+
+
+@pytest.fixture
+def udp_only(ros, monkeypatch):
+    """Start nodes as docs/operations.md advises for those that may be killed."""
+    from rclpy.utilities import get_rmw_implementation_identifier
+    from ros_harness import ROOT
+
+    if "fastrtps" in get_rmw_implementation_identifier():
+        monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SYSTEM_DEFAULT")
+        monkeypatch.delenv("ROS_LOCALHOST_ONLY", raising=False)  # Humble's form of LOCALHOST.
+        # Kilted reads the first. Humble and Jazzy read the second.
+        for name in ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"):
+            monkeypatch.setenv(name, str(ROOT / "config/loopback_udp.xml"))

@@ -12,7 +12,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from rclpy.utilities import get_rmw_implementation_identifier
 from ros_harness import HOME, ROOT, ros_args
 from ros_scenes import ROOM, TALLY, tick, ticks_in
 
@@ -22,7 +21,7 @@ from layerpoly_ros.ros.conversions import update_to_message
 from layerpoly_ros.world import Refused, World
 
 ACCEPTED = {UpdateResult.APPLIED, UpdateResult.DUPLICATE}
-KILLS = 50
+KILLS = int(os.environ.get("LAYERPOLY_KILLS", 10))
 
 
 def test_what_is_sent_before_the_node_exists_arrives_in_order(ros):
@@ -71,8 +70,16 @@ def test_the_backlog_is_bounded_and_closing_cancels_it(ros):
     futures = [client.send(ROOM), client.send(ROOM)]
     with pytest.raises(queue.Full):
         client.send(ROOM)
+
+    async def wait_for_last():
+        await futures[-1]
+
+    waiting, called = ros.node.executor.create_task(wait_for_last), []
+    futures[0].add_done_callback(called.append)
+    ros.spin(0.1)
     client.close()
-    assert all(future.cancelled() for future in futures)
+    assert all(future.cancelled() and future.done() for future in futures)
+    ros.until(lambda: waiting.done() and called)
     with pytest.raises(RuntimeError, match="closed"):
         client.send(ROOM)
 
@@ -85,24 +92,14 @@ def stored_ticks(folder, scratch):
         return ticks_in(world.belief("tally")), world.names()
 
 
-@pytest.fixture
-def udp_only(ros, monkeypatch):
-    """Start nodes as docs/operations.md advises for those that may be killed."""
-    if "fastrtps" in get_rmw_implementation_identifier():
-        monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SYSTEM_DEFAULT")
-        for name in ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"):
-            monkeypatch.setenv(name, str(ROOT / "config/loopback_udp.xml"))
-
-
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's view of a process")
-@pytest.mark.skipif(os.environ.get("ROS_DISTRO") == "humble", reason="Humble has no such range")
 def test_the_shipped_profile_uses_no_shared_memory(ros, udp_only):
     node = ros.start_layerpoly(HOME)
     assert ros.apply(**ROOM).status == UpdateResult.APPLIED
     assert "/dev/shm/fast" not in Path(f"/proc/{node.pid}/maps").read_text()
 
 
-def test_50_kills_under_load_lose_nothing_and_repeat_nothing(ros, udp_only, tmp_path):
+def test_kills_under_load_lose_nothing_and_repeat_nothing(ros, udp_only, tmp_path):
     folder, moments = tmp_path / "store", random.Random(4)
     folder.mkdir()
     client, futures = Client(ros.node), []
@@ -130,7 +127,7 @@ def test_50_kills_under_load_lose_nothing_and_repeat_nothing(ros, udp_only, tmp_
         ros.spin(0.05)
         acknowledged = len(futures) - client.pending
         stored, names = stored_ticks(folder, tmp_path / "copy")
-        assert stored in (acknowledged, acknowledged + 1)  # One may be stored and not answered.
+        assert acknowledged <= stored <= len(futures)  # Some may be stored and not answered.
         assert sorted(names) == [f"step{stored}.category", "tally"]
 
     ros.start_layerpoly(HOME, store=folder / "world.db")

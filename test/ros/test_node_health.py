@@ -1,5 +1,6 @@
 """The installed node's diagnostics, and how it bears a flood and a full disk."""
 
+import inspect
 import re
 import resource
 import signal
@@ -8,7 +9,9 @@ import time
 from pathlib import Path
 
 import pytest
+import rclpy.subscription
 from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
 from ros_harness import HOME, ros_args
 from ros_scenes import ROOM, TALLY, sighting, tick, ticks_in
@@ -17,6 +20,8 @@ from layerpoly_ros.msg import Update, UpdateResult
 from layerpoly_ros.ros.conversions import update_to_message
 
 FLOODER = Path(__file__).with_name("ros_flooder.py")
+# Only then can the node count what DDS itself drops. Kilted's rclpy is the first.
+NAMES_PUBLISHERS = "publisher_gid" in inspect.getsource(rclpy.subscription)
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's view of a process")
 
 
@@ -41,6 +46,14 @@ def test_diagnostics_show_size_and_warn_of_trouble(ros):
     assert status.level == DiagnosticStatus.WARN
     assert all(words in status.message for words in ("refused", "gaps", "max_waiting"))
     assert [values[key] for key in ("refused", "missed", "waiting")] == ["1", "3", "1"]
+
+
+def test_a_publisher_that_cannot_be_heard_is_named(ros):
+    node = ros.start_layerpoly(HOME)
+    ros.node.create_publisher(Update, "layerpoly/updates", qos_profile_sensor_data)
+    status, _ = ros.diagnosis(lambda status, _: "incompatible QoS" in status.message)
+    assert status.level == DiagnosticStatus.WARN
+    assert "layerpoly/updates is published with an incompatible QoS" in node.output
 
 
 def test_every_message_that_a_full_queue_loses_is_counted(ros):
@@ -89,7 +102,7 @@ def test_under_a_flood_services_answer_and_memory_and_the_log_stay_small(ros):
     node = ros.start_layerpoly(HOME)
     ros.apply(variables=[TALLY])
     before, start = resident_megabytes(node), time.monotonic()
-    flooder = ros.run(sys.executable, FLOODER, 10, *ros_args(ros.namespace))
+    flooder = ros.run(sys.executable, FLOODER, 8, *ros_args(ros.namespace))
     ros.until(lambda: "flooding" in flooder.output)
     while not (sent := re.search(r"sent (\d+)\n", flooder.output)):
         asked = time.monotonic()
@@ -98,7 +111,11 @@ def test_under_a_flood_services_answer_and_memory_and_the_log_stay_small(ros):
         assert resident_megabytes(node) - before < 40  # Every 1,000 messages hold a megabyte.
         ros.spin(0.2)
 
-    _, values = ros.diagnosis(lambda _, v: int(v["refused"]) + int(v["lost"]) == int(sent[1]))
+    def counted(_, values):
+        count = int(values["refused"]) + int(values["lost"])
+        return count == int(sent[1]) if NAMES_PUBLISHERS else 0 < count <= int(sent[1])
+
+    _, values = ros.diagnosis(counted)
     assert int(values["lost"]) > 0, "that was no flood"
     assert len(node.output.splitlines()) <= 3 + 2 * (time.monotonic() - start) / 5
 

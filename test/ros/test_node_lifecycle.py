@@ -198,7 +198,7 @@ def test_expiry_and_stamps_follow_simulated_time(ros, tmp_path):
 
 def test_the_config_file_holds_every_default():
     values = yaml.safe_load(CONFIG.read_text())["/**"]["ros__parameters"]
-    values["publish_variables"] = tuple(values["publish_variables"])
+    values = {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
     assert values == asdict(NodeSettings())
 
 

@@ -104,9 +104,9 @@ def test_a_cut_link_and_a_restart_lose_and_reorder_nothing(hosts, ros, tmp_path)
 
     def stall(host, producer):
         hosts.cut(host)
-        ros.spin(0.5)
+        ros.spin(2)  # A window of results may have crossed, and the producer is slow to read them.
         before = answers(producer)
-        ros.spin(2)
+        ros.spin(1)
         assert answers(producer) == before, "the link was not cut"
         assert len(before) < UPDATES
         return len(before)
