@@ -14,6 +14,7 @@ def entropy(p):
 def test_joint(layerpoly):
     assert layerpoly("joint", "rain.yaml", "--of", "wet", "rain", "--json").json == {
         "exact": True,
+        "converged": True,
         "variables": ["wet", "rain"],
         "states": [["no", "yes"]] * 2,
         "probabilities": pytest.approx([0.72, 0.04, 0.08, 0.16]),
@@ -31,6 +32,7 @@ def test_joint(layerpoly):
 def test_most_probable(layerpoly):
     assert layerpoly("most-probable", *FILES, "--json", log=[WET]).json == {
         "exact": True,
+        "converged": True,
         "states": {"rain": "yes", "wet": "yes", "coin": "yes"},
         "log_probability": pytest.approx(math.log(0.4)),
     }
