@@ -75,9 +75,13 @@ def _parse_setting(text: str) -> tuple[str, Any]:
         raise InputError(f"--set takes NAME=VALUE, not {quoted(text)}")
     if name not in _SETTINGS:
         raise InputError(unknown("setting", name, _SETTINGS))
-    kind: type = type(_SETTINGS[name].default)
+    return name, typed(name, value, type(_SETTINGS[name].default))
+
+
+def typed(name: str, value: str, kind: type) -> Any:
+    """The text given for `name` on the command line, as a value of this type."""
     try:
-        return name, {"true": True, "false": False}[value.lower()] if kind is bool else kind(value)
+        return {"true": True, "false": False}[value.lower()] if kind is bool else kind(value)
     except (KeyError, ValueError):
         wanted = {bool: "true or false", int: "a whole number", float: "a number"}[kind]
         raise InputError(f"{name} must be {wanted}, not {quoted(value)}") from None
