@@ -18,7 +18,7 @@ from layerpoly_ros.objects.vocabulary import Vocabulary
 from layerpoly_ros.srv import GetBeliefs
 
 _BATCH = 100
-_PATIENCE_SECONDS = 2.0
+_PERIOD_SECONDS, _PATIENCE_SECONDS = 0.2, 2.0
 
 
 class ClassBeliefs:
@@ -34,7 +34,7 @@ class ClassBeliefs:
         self._known: OrderedDict[str, list[float] | None] = OrderedDict()  # The next comes first.
         self._asked: list[str] = []
         self._future: Any = None
-        self._deadline = 0.0
+        self._asked_at = 0.0
         self._batch = _BATCH
 
     def get(self, variable: str) -> Sequence[float] | None:
@@ -55,18 +55,19 @@ class ClassBeliefs:
 
     def poll(self) -> None:
         """Take in the last answer, and ask again."""
+        waited = time.monotonic() - self._asked_at
         if self._future is not None:
             if self._future.done():
                 self._take(self._future.result())
-            elif time.monotonic() < self._deadline:
+            elif waited < _PATIENCE_SECONDS:
                 return
             else:
                 self._client.remove_pending_request(self._future)
             self._future = None
-        if self._known and self._client.service_is_ready():
+        if self._known and waited >= _PERIOD_SECONDS and self._client.service_is_ready():
             self._asked = list(itertools.islice(self._known, self._batch))
             self._future = self._client.call_async(GetBeliefs.Request(variables=self._asked))
-            self._deadline = time.monotonic() + _PATIENCE_SECONDS
+            self._asked_at = time.monotonic()
 
     def _take(self, response: GetBeliefs.Response) -> None:
         if response.success:

@@ -9,8 +9,8 @@ from rclpy.node import Node
 
 from layerpoly_ros.view.text import printable
 
-KINDS = ("no_transform", "late", "invalid", "skipped", "refused")
-"""What is counted: frames of the first four kinds, and updates that the world refused."""
+KINDS = ("no_transform", "late", "invalid", "skipped", "lost", "refused")
+"""What is counted: frames of each kind, and last the updates that the world refused."""
 _QUIET_SECONDS = 10.0
 _MOST_TEXTS = 10  # Different ones that have no kind, in that time.
 
@@ -23,11 +23,11 @@ class Complaints:
         self._logger = node.get_logger()
         self._recent: dict[str, tuple[str, float]] = {}
 
-    def add(self, text: str, kind: str = "") -> None:
+    def add(self, text: str, kind: str = "", count: int = 1) -> None:
         """All complaints of one kind are repeats, whatever their text."""
         self._expire()
         if kind:
-            self.counts[kind] += 1
+            self.counts[kind] += count
         key = kind or text
         if key not in self._recent and (kind or len(self._recent) < _MOST_TEXTS):
             self._recent[key] = printable(text), time.monotonic()

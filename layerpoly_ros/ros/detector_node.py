@@ -9,6 +9,7 @@ world builds no backlog here.
 from __future__ import annotations
 
 import importlib
+import math
 import sys
 import time
 from collections import deque
@@ -23,7 +24,6 @@ from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.subscription import Subscription
 from rclpy.task import Future
 from std_msgs.msg import Header, String
 
@@ -44,15 +44,17 @@ from layerpoly_ros.ros.complaints import KINDS, Complaints
 from layerpoly_ros.ros.conversions import update_to_message
 from layerpoly_ros.ros.detector_settings import DetectorSettings
 from layerpoly_ros.ros.health import diagnosis
+from layerpoly_ros.ros.inbox import Inbox
 from layerpoly_ros.ros.inputs import InputWatch
 from layerpoly_ros.ros.locating import Locator
 from layerpoly_ros.ros.process import spin_until_stopped, steady_timer
-from layerpoly_ros.ros.qos import LATCHED
+from layerpoly_ros.ros.qos import DEEP, LATCHED
 from layerpoly_ros.ros.remembering import Remembering
 from layerpoly_ros.ros.sending import try_publish
 
 _TICK_SECONDS, _REPORT_SECONDS = 0.05, 1.0
-_MEMORY_DEPTH = 1000  # Frames that can arrive while a large map is being published.
+_MOST_PLACES = 1000
+_PLACE_DELAY_SECONDS = 0.1  # How long a place's message may have waited for its callback.
 
 _Answered = Callable[[dict[str, Any], UpdateResult], None]
 
@@ -79,7 +81,7 @@ class DetectorNode(Node):
             raise InputError("give the model that the layerpoly node has: -p model:=FILE")
         model = read_model(settings.model)
 
-        self._place = ""
+        self._places: deque[tuple[float, str]] = deque(maxlen=_MOST_PLACES)
         self._tracks: deque[_Tracks] = deque(maxlen=settings.max_backlog)
         self._unanswered = 0
         self._complaints = complaints = Complaints(self)
@@ -95,16 +97,30 @@ class DetectorNode(Node):
         flat, solid = (Converter(model, settings, observer, complaints.add) for _ in range(2))
         self._tracks_stay = model.types[settings.type].forget_after is None
         self._locator = (
-            Locator(self, settings, complaints, self._remember) if settings.map_frame else None
+            Locator(self, settings, complaints, self._objects.observe)
+            if settings.map_frame
+            else None
         )
 
         self._unheard: dict[str, str] = {}  # Topics whose type is not installed, with the remedy.
-        in_image, in_space = FORMATS[settings.detections_format]
-        self._inputs = [
-            *self._listen("detections_2d", in_image, flat),
-            *self._listen("detections_3d", in_space, None if self._locator else solid),
-            self.create_subscription(Frame, "frames", self._on_frame, self._qos(_MEMORY_DEPTH)),
+        topics: list[tuple[str, type, Callable[[Any, float], None]]] = [
+            (topic, kind, partial(self._on_detections, reader, tracks))
+            for topic, reader, tracks in zip(
+                ("detections_2d", "detections_3d"),
+                FORMATS[settings.detections_format],
+                (flat, None if self._locator else solid),
+                strict=True,
+            )
+            if (kind := self._message_type(topic, reader.type))
         ]
+        # A best-effort subscriber hears reliable publishers too. The reverse hears nothing.
+        policy = ReliabilityPolicy.RELIABLE if settings.reliable else ReliabilityPolicy.BEST_EFFORT
+        qos = QoSProfile(depth=DEEP.depth, reliability=policy)
+        self._inboxes = [
+            Inbox(self, qos, callback, self._on_lost, self._send_next, kind, topic)
+            for topic, kind, callback in (*topics, ("frames", Frame, self._on_frame))
+        ]
+        self._inputs = [inbox.subscription for inbox in self._inboxes]
         latched = LATCHED if settings.place_latched else 10
         self._context_inputs = [self.create_subscription(String, "place", self._on_place, latched)]
         if self._locator:
@@ -116,24 +132,21 @@ class DetectorNode(Node):
         steady_timer(self, _REPORT_SECONDS, self._report)
 
     def close(self) -> None:
-        """Close the memory's store."""
-        self._objects.memory.close()
-
-    def _qos(self, depth: int) -> QoSProfile:
-        """A best-effort subscriber hears reliable publishers too. The reverse hears nothing."""
-        policy = "RELIABLE" if self._settings.reliable else "BEST_EFFORT"
-        return QoSProfile(depth=depth, reliability=ReliabilityPolicy[policy])
+        """Stop listening, and close the memory's store."""
+        for inbox in self._inboxes:
+            inbox.close()
+        self._objects.close()
 
     def _is_remapped(self, topic: str) -> bool:
         return bool(
             self.resolve_topic_name(topic) != self.resolve_topic_name(topic, only_expand=True)
         )
 
-    def _listen(self, topic: str, reader: Reader, tracks: Converter | None) -> list[Subscription]:
-        """A subscription, or none if nobody asked for this topic and its type is not installed."""
-        package, name = reader.type.split("/")
+    def _message_type(self, topic: str, full_name: str) -> Any:
+        """The type, or None if it is not installed and nobody asked for this topic."""
+        package, name = full_name.split("/")
         try:
-            kind = getattr(importlib.import_module(f"{package}.msg"), name)
+            return getattr(importlib.import_module(f"{package}.msg"), name)
         except ModuleNotFoundError:
             remedy = f"{topic} needs the package {package}: " + (
                 "sudo apt install ros-$ROS_DISTRO-vision-msgs"
@@ -144,29 +157,31 @@ class DetectorNode(Node):
                 raise InputError(remedy) from None
             self._unheard[self.resolve_topic_name(topic)] = remedy
             self.get_logger().info(remedy)
-            return []
-        qos = self._qos(self._settings.max_backlog if tracks else _MEMORY_DEPTH)
-        return [
-            self.create_subscription(kind, topic, partial(self._on_detections, reader, tracks), qos)
-        ]
+            return None
+
+    def _on_lost(self, count: int) -> None:
+        self._complaints.add("frames were lost on the way, or in a full queue", "lost", count)
 
     def _on_place(self, message: String) -> None:
-        self._place = message.data
+        if message.data != self._place_at(math.inf):
+            self._places.append((time.time() - _PLACE_DELAY_SECONDS, message.data))
 
-    def _on_frame(self, message: Frame) -> None:
-        self._remember(frame_from_message(message), self._place, message.header)
+    def _place_at(self, arrived: float) -> str:
+        """Where the robot was when a message came, which may since have waited in a queue."""
+        return next((name for since, name in reversed(self._places) if since <= arrived), "")
 
-    def _remember(self, frame: dict[str, Any], place: str, header: Header) -> None:
-        self._objects.observe(frame, place, header)
-        self._send_next()
+    def _on_frame(self, message: Frame, arrived: float) -> None:
+        self._objects.observe(frame_from_message(message), self._place_at(arrived), message.header)
 
-    def _on_detections(self, reader: Reader, tracks: Converter | None, message: Any) -> None:
+    def _on_detections(
+        self, reader: Reader, tracks: Converter | None, message: Any, arrived: float
+    ) -> None:
         if self._settings.detections_format == "vision_msgs" and looks_like_depthai(message):
             self._complaints.add("these look like depthai-ros's: set detections_format to depthai")
         header, detections = message.header, reader.read(message)
         if tracks is None:
             assert self._locator is not None
-            self._locator.add(header, detections, self._place)
+            self._locator.add(header, detections, self._place_at(arrived))
             return
         if self._tracks_stay:
             self._tracks_stay = False
@@ -178,7 +193,7 @@ class DetectorNode(Node):
                 "skipped",
             )
         header.frame_id = frame_of(detections) or header.frame_id
-        self._tracks.append(_Tracks(header, detections, tracks, self._place, time.monotonic()))
+        self._tracks.append(_Tracks(header, detections, tracks, self._place_at(arrived), arrived))
         self._send_next()
 
     def _send_next(self) -> None:

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from rclpy.clock import JumpThreshold
+from rclpy.duration import Duration
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.time import Time
@@ -53,6 +55,11 @@ class Locator:
             self._tf2 = importlib.import_module("tf2_ros")
             self._buffer = self._tf2.Buffer()
             self._listener = self._tf2.TransformListener(self._buffer, node)
+            # When a simulator or a bag starts again, tf2 would refuse all that comes as too old.
+            back = JumpThreshold(min_forward=None, min_backward=Duration(seconds=-1))
+            self._on_jump = node.get_clock().create_jump_callback(
+                back, post_callback=lambda _: self._buffer.clear()
+            )
         self.camera_info = node.create_subscription(
             CameraInfo, "camera_info", self._rig.hear, qos_profile_sensor_data
         )

@@ -6,23 +6,20 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 from rclpy.node import Node
 from std_msgs.msg import Header
-from visualization_msgs.msg import MarkerArray
 
 from layerpoly_ros.errors import InputError, QueryError, Refused, quoted
 from layerpoly_ros.model.schema import Model
-from layerpoly_ros.msg import Objects, UpdateResult
+from layerpoly_ros.msg import UpdateResult
 from layerpoly_ros.objects import LateFrame, ObjectMemory
 from layerpoly_ros.ros.class_beliefs import ClassBeliefs
 from layerpoly_ros.ros.complaints import Complaints
 from layerpoly_ros.ros.detector_settings import DetectorSettings
-from layerpoly_ros.ros.markers import MarkerBuilder
+from layerpoly_ros.ros.object_topics import ObjectTopics
 from layerpoly_ros.ros.objects import object_to_message, stamp_to_message
-from layerpoly_ros.ros.publishing import REST_FACTOR, Latched
 from layerpoly_ros.srv import FindObjects
 
 _REPAIR_SECONDS = 2.0  # If a repair does not help, this is how often it is tried.
@@ -47,10 +44,7 @@ class Remembering:
         self._renewal = (model.types[words.type].forget_after or math.inf) / 3
         self._renew_at = math.inf
 
-        self._period, self._due = 1 / settings.objects_rate, 0.0
-        self._builder = MarkerBuilder()
-        self._objects = Latched(node, Objects, "~/objects")
-        self._markers = Latched(node, MarkerArray, "~/markers")
+        self._topics = ObjectTopics(node, self.memory, self._classes.get, settings.objects_rate)
         node.create_service(FindObjects, "~/find_objects", self._on_find)
 
     @property
@@ -97,22 +91,17 @@ class Remembering:
         self._listeners = listeners
 
     def publish(self) -> None:
-        """Bring the topics that have a subscriber up to date, if the rate allows."""
-        start = time.monotonic()
-        if start < self._due:
-            return
+        """Bring the classes and the topics up to date."""
         self._classes.poll()
-        version = self.memory.revision + self._classes.version
-        objects = cache(lambda: self.memory.objects(self._classes.get))
-        self._objects.refresh(
-            version,
-            lambda: Objects(header=self.header, objects=list(map(object_to_message, objects()))),
-        )
-        self._markers.refresh(
-            version, lambda: self._builder.build_objects(objects(), self.memory.places, self.header)
-        )
-        end = time.monotonic()
-        self._due = max(start + self._period, end + REST_FACTOR * (end - start))
+        try:
+            self._topics.poll(self.memory.revision + self._classes.version, self.header)
+        except (ChildProcessError, RuntimeError) as error:  # The second is a congested DDS.
+            self._complaints.add(f"could not publish the objects: {error}")
+
+    def close(self) -> None:
+        """End what runs beside us, and close the store."""
+        self._topics.close()
+        self.memory.close()
 
     def _on_find(
         self, request: FindObjects.Request, response: FindObjects.Response

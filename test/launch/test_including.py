@@ -1,6 +1,7 @@
 """What our launch files do to a file that includes them, and with what it has set."""
 
 import os
+from dataclasses import fields
 
 import pytest
 
@@ -13,6 +14,7 @@ from launch.utilities import perform_substitutions
 from launch_ros.actions import Node, PushRosNamespace
 from launch_shipped import included
 
+from layerpoly_ros.ros.detector_settings import DetectorSettings
 from layerpoly_ros.ros.loopback import go_private
 
 NODES = {
@@ -93,6 +95,13 @@ def test_a_parameter_file_that_is_absent_is_an_error(name):
         expand(included(name, **{NODES[name][1]: "absent.yaml"}))
 
 
-def test_the_arguments_can_still_be_listed():
+def test_the_bridges_arguments_are_listed_and_named_as_its_parameters():
     listed = {argument.name for argument in included("detections").get_launch_arguments()}
-    assert {"model", "map_frame", "detections_3d"} <= listed
+    parameters = {spec.name for spec in fields(DetectorSettings)}
+    assert listed & parameters == {
+        "model",
+        "detections_format",
+        "map_frame",
+        "places",
+        "memory_store",
+    }

@@ -8,6 +8,7 @@ import math
 import pytest
 from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
 from ros_harness import LATCHED, ROOT
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo
 from std_msgs.msg import Header
 
@@ -177,6 +178,21 @@ def test_a_cup_lands_in_the_map_and_is_missed_only_in_view(ros, name):
     (kept,) = robot.show(frame_id, nothing, 60, yaw=-math.pi / 2)
     assert (kept.id, kept.exists > 0.9) == (cup.id, True)
     assert not robot.show(frame_id, nothing, 60)
+
+
+def test_a_simulator_that_starts_again_is_followed(ros):
+    needs("tf2_ros")
+    frame_id, message = ONE_CUP["vision_msgs"]()
+    start(ros, map_frame="map", reliable="true", transform_timeout=30, use_sim_time="true")
+    clock, robot = ros.publisher(Clock, "/clock"), Robot(ros, type(message))
+    seen = []
+    for stamp, frames in ((500.0, 10), (1.0, 110)):
+        robot.stamp = stamp
+        clock.publish(Clock(clock=stamp_to_message(robot.stamp)))
+        ros.spin(1)
+        seen += robot.show(frame_id, message, frames)
+    first, second = seen
+    assert (second.id, list(second.position)) == (first.id, pytest.approx([1.5, 4, 1.25]))
 
 
 def test_frames_with_no_transform_are_skipped_with_one_message(ros):

@@ -122,3 +122,9 @@ def test_without_vision_msgs_it_says_what_to_install(ros):
     node = ros.start("layerpoly_detections", "-r", "detections_2d:=boxes", model=ROOM)
     assert node.wait(60) == 2
     assert "vision-msgs" in node.output
+
+
+def test_a_relation_that_tracks_never_use_need_not_be_in_the_model(ros):
+    node = ros.start("layerpoly_detections", model=ROOM, on_relation="atop")
+    ros.diagnosis(lambda status, _: "get no relations: unknown on_relation" in status.message)
+    assert node.stop() == 0
