@@ -14,13 +14,16 @@ BUILD_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py \
 # The ROS wheels must not mix with a sourced ROS.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 
-.PHONY: demo test test-jazzy test-oldest lint bench soak install tools clean
+.PHONY: demo test test-long test-jazzy test-oldest lint bench soak install tools clean
 
 demo: install
 	@"$(BIN)/layerpoly" demo
 
 test: install $(VENV)/.test tools
 	PATH="$(BIN):$$PATH" "$(BIN)/python" -m pytest -n $(JOBS) $(ARGS)
+
+test-long:
+	LAYERPOLY_KILLS=50 LAYERPOLY_SEEDS=200 $(MAKE) test ARGS="test/ros/test_client.py test/core"
 
 # The package is installed there, since the source folder holds Kilted's generated modules.
 # `python -m pytest` would put that folder first on the path.

@@ -20,9 +20,10 @@ from rclpy.timer import Timer
 from rclpy.utilities import remove_ros_args
 
 from layerpoly_ros.errors import InputError, listed
+from layerpoly_ros.formats.parameter_files import troubles
 from layerpoly_ros.ros.spinning import Spinner
 from layerpoly_ros.ros.watchdog import exit_if_stuck
-from layerpoly_ros.view.text import error_text
+from layerpoly_ros.view.text import error_text, printable
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -89,7 +90,9 @@ def _start_ros(args: list[str]) -> None:
         rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
         strays = remove_ros_args(args) if args else []
     except RuntimeError as error:
-        raise InputError(f"ROS cannot start: {error}") from None
+        raise InputError(f"ROS cannot start: {'; '.join(troubles(args)) or error}") from None
+    for trouble in troubles(args):  # ROS may also skip such a line in silence.
+        print(printable(trouble), file=sys.stderr)
     if strays:
         raise InputError(f"unexpected {listed(strays)}; the form is --ros-args -p NAME:=VALUE")
 

@@ -219,3 +219,11 @@ def test_a_misspelt_parameter_is_named(ros):
     ros.until(lambda: "the store unset" in process.output)
     assert "unknown parameter 'stor'; did you mean 'store'" in process.output
     assert "other_nodes_option" not in process.output
+
+
+@pytest.mark.parametrize("line", ["engine:\u00a0polytree", "engine\u00a0: polytree"])
+def test_a_no_break_space_in_a_parameter_file_is_named(ros, tmp_path, line):
+    path = tmp_path / "pasted.yaml"
+    path.write_text(f"/**:\n  ros__parameters:\n    {line}\n    surprise: true\n", "utf-8")
+    node = ros.start("layerpoly_node", "--params-file", path)
+    ros.until(lambda: "pasted.yaml:3: the line has a no-break space" in node.output)
