@@ -22,6 +22,8 @@ COMMANDS = (
     "demo",
     "node",
     "run",
+    "map",
+    "find",
     "play",
     "watch",
     "draw",
@@ -33,6 +35,7 @@ COMMANDS = (
     "check",
     "fit",
     "export",
+    "backup",
 )
 _ROS_MODULE = re.compile(r"rclpy|rosidl|\w+_(msgs|interfaces)|layerpoly_ros($|\.msg|\.srv)")
 

@@ -40,7 +40,6 @@ class Match(NamedTuple):
 
     track: Track
     evidence: float
-    squared: float
 
 
 class Association(NamedTuple):
@@ -69,7 +68,7 @@ def associate(
         if density and (odds := density * _agreement(reading, track, sensor, now) / novelty) > 1:
             gain = math.log(odds * _standing(track, now))
             if gain > 0:
-                options[row, column] = gain, Match(track, math.log(odds), squared)
+                options[row, column] = gain, Match(track, math.log(odds))
     rows, columns = (sorted({pair[side] for pair in options}) for side in (0, 1))
     chosen = list(options)
     if len(options) > min(len(rows), len(columns)):

@@ -1,7 +1,8 @@
-"""Two tracks of one thing. They lie within the noise of each other, and take turns to be seen."""
+"""Two tracks of one thing: they take turns in one place, or one goes on where the other ended."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 
 from layerpoly_ros.objects import gaussians
@@ -25,7 +26,11 @@ def is_duplicate(seen: Track, other: Track, matched: Collection[Track], detectio
         del younger.company[next(iter(younger.company))]
     score[0] += other in matched
     score[1] += detection
-    if other in matched or score[1] < _CHANCES + 10 * score[0]:
+    if other in matched or (other.confirmed and other.odds < 0):
+        return False
+    # A detector may box one thing twice for a while. Then one track is left to fade in its place.
+    overdue = score[1] >= _CHANCES + 10 * score[0]
+    if not (overdue or (other.confirmed and other.misses and other.odds < 1.5)):
         return False
     if seen.under_way or other.under_way or likeness(other.pool.likelihood(), seen) < UNLIKE:
         return False
@@ -34,7 +39,21 @@ def is_duplicate(seen: Track, other: Track, matched: Collection[Track], detectio
         gaussians.minus(seen.position, other.position),
         gaussians.widened(spread, min(seen.grain, other.grain)),
     )
-    return squared < _APART
+    return squared < (_APART if overdue else _APART / 3)
+
+
+def follows(track: Track, before: Track) -> bool:
+    """Whether a young track's sightings bear out that it is `before`, which was lost as it began."""
+    ours, theirs = track.motion, before.motion
+    first = ours.start or ours.anchor
+    jump = math.dist(first, theirs.course)
+    if before.under_way and jump < 2 * theirs.speed * (track.born - theirs.time):
+        return True  # It stopped or turned.
+    if ours.start or (ours.strain and track.sightings == 2):
+        onward = math.dist(ours.course, theirs.course) - jump
+        if onward > max(jump / 2, 0.7 * math.dist(ours.course, first)):
+            return True
+    return before.misses >= 1 and not track.hints.items().isdisjoint(before.hints.items())
 
 
 def absorb(keep: Track, drop: Track, jumped: bool) -> None:

@@ -19,7 +19,7 @@ _MOST_DETECTION = (0.63, 0.9)  # For a run's first eight misses, and after. Any 
 _MOST_LOOKS = 5000.0  # Older looks then count for half.
 _TAIL_SHARE, _TAIL_SQUARED = 0.1, 6.25  # Of a chi-squared with three degrees of freedom.
 _SCALES = (0.1, 100.0)
-_PRIOR_CREDIBILITY = 0.35
+_CREDIBILITY = (0.025, 0.35)
 _LEAST_NOVELTY = 0.02
 
 
@@ -30,7 +30,8 @@ class Sensor:
     clock: SensorClock = field(default_factory=SensorClock)
     scale: float = 1.0  # What its covariances must be multiplied by.
     residuals: int = 0
-    credibility: float = _PRIOR_CREDIBILITY  # The chance that what it sees first is real.
+    newcomers: float = 3.0  # Frames with something new, and how much of that was seen again.
+    repeaters: float = 3.0
     clutter: float = 0.0  # Unexplained sightings in a frame.
     hits: list[float] = field(default_factory=lambda: [0.0] * _CELLS)
     looks: list[float] = field(default_factory=lambda: [0.0] * _CELLS)
@@ -39,6 +40,18 @@ class Sensor:
     def novelty(self) -> float:
         """The density of new and false sightings, in a cubic metre of a frame."""
         return _LEAST_NOVELTY + self.clutter / 20
+
+    @property
+    def credibility(self) -> float:
+        """The chance that a first sighting is real. False ones are seldom seen again."""
+        share = min(1.0, 2 * self.repeaters / self.newcomers)
+        return max(_CREDIBILITY[0], _CREDIBILITY[1] * share * share)
+
+    @property
+    def fallibility(self) -> float:
+        """From 0 to 1: how far it is to blame when a thing was lost, and is then seen again."""
+        rate = (sum(self.hits[:STAGES]) + 5) / (sum(self.looks[:STAGES]) + 5)
+        return min(max(3 * (0.85 - rate), 0.0), 1.0)
 
     def detection(self, cell: int) -> float:
         """The chance of seeing a thing in plain view, at this range and after this many misses.
@@ -72,11 +85,9 @@ class Sensor:
     def note_newcomers(self, count: int) -> None:
         """Count a frame's unexplained sightings."""
         self.clutter += 0.01 * (min(count, 20) - self.clutter)
-
-    def note_fate(self, real: bool) -> None:
-        """Hear whether a thing that it saw first was ever confirmed."""
-        self.credibility += 0.03 * (real - self.credibility)
-        self.credibility = min(max(self.credibility, 0.05), _PRIOR_CREDIBILITY)
+        if count:
+            keep = 0.99 if self.newcomers > 100 else 1.0
+            self.newcomers, self.repeaters = keep * self.newcomers + 1, keep * self.repeaters
 
 
 def cell_of(share_of_range: float, misses: float) -> int:

@@ -11,9 +11,9 @@ from layerpoly_ros.objects.gaussians import Point, Spread, minus, moved
 _STEADY_SECONDS = 8.0  # How long a velocity lasts.
 _CREEP = 0.1  # The speed allowed for, in metres a second, before any has been measured.
 _MOST_VIEWS = 50  # Errors repeat from frame to frame, so no more than this many average out.
-_DRIFT, _DRIFT_SECONDS = 0.04, 30.0  # The robot's own error in metres, and the time to reach it.
+_DRIFT, _DRIFT_SECONDS = 0.05, 60.0  # The robot's own error in metres, and the time to reach it.
 _SLACK, _PROOF = 3.0, 6.0  # Of the cumulative sum that detects a departure, in nats.
-_SHIFT = 0.3  # Metres. A shorter departure needs proof in proportion to the anchor's views.
+_SHIFT = 0.25  # Metres. A shorter departure needs proof in proportion to the anchor's views.
 _RECENT_SECONDS = 20.0
 
 
@@ -22,7 +22,7 @@ class Motion:
     """The anchor is the fused position at rest. The course is a constant-velocity Kalman filter.
 
     When sightings keep to the course and not to the anchor, the thing has departed, and the anchor
-    is set anew. One departure may be a correction. Two in a short time are movement.
+    is set anew. One departure may be a correction. A series that leads far is movement.
     """
 
     anchor: Point
@@ -35,7 +35,9 @@ class Motion:
     since: float  # From when it is known to have stayed.
     views: int = 1  # Those fused into the anchor.
     strain: float = 0.0
-    departures: int = 0
+    drift: float = 0.0  # The variance of the robot's own error, until sightings agree again.
+    start: Point = ()  # The anchor before the latest series of departures.
+    travelling: bool = False  # That series has led far.
 
     @classmethod
     def at(cls, position: Point, spread: Spread, now: float) -> Motion:
@@ -55,8 +57,7 @@ class Motion:
 
     def resting(self, now: float) -> Spread:
         """How far from the anchor it may now appear, if it has stayed."""
-        drift = _DRIFT**2 * min(1.0, (now - self.time) / _DRIFT_SECONDS)
-        return gaussians.widened(self.spread, drift)
+        return gaussians.widened(self.spread, self._drift(now))
 
     def ahead(self, now: float) -> tuple[Point, Point]:
         """The course's position and variances at a later time."""
@@ -71,30 +72,43 @@ class Motion:
             kept * kept * pace + fresh,
         )
 
-    def update(self, position: Point, spread: Spread, now: float) -> float:
-        """Take in a sighting. Gives the speed at which the thing departed, or else 0."""
-        at_rest, _ = gaussians.surprise(
-            minus(position, self.anchor), gaussians.plus(self.resting(now), spread)
-        )
+    def update(self, position: Point, spread: Spread, now: float) -> tuple[float, float]:
+        """Take in a sighting.
+
+        Gives the squared Mahalanobis length of its error as far as movement does not explain it,
+        and the speed at which the thing departed, or else 0.
+        """
+        offset, drift = minus(position, self.anchor), self._drift(now)
+        joint = gaussians.plus(self.spread, spread)
+        exactly, _ = gaussians.surprise(offset, joint)
+        at_rest, _ = gaussians.surprise(offset, gaussians.widened(joint, drift))
         on_course = self._steer(position, spread, now)
+        error = min(at_rest, 2 * on_course)
         evidence = (at_rest - min(on_course, 4.0)) / 2 - _SLACK
         # One sighting is never proof, unless the one before it was a departure.
         self.strain = max(0.0, self.strain + min(evidence, 0.7 * _PROOF))
         if evidence < 0 and self.strain > _PROOF:
             self.strain /= 2
-        self.time = now
+        self.time, self.drift = now, drift * (0.3 if exactly < 2 * _SLACK else 0.9)
         if self.strain >= _PROOF:
             # A robot's own error can shift all that it sees for a while, but not far.
-            far = math.dist(self.course, self.anchor) > _SHIFT + 3 * math.sqrt(self.variances[0])
-            if far or self.strain >= _PROOF * min(self.views / 10, _MOST_VIEWS):
-                return self._depart(spread)
-            return 0.0
+            views = 0 if self.travelling else min(self.views, 10 * _MOST_VIEWS)
+            if self._far_from(self.anchor) or self.strain >= _PROOF * views / 10:
+                return error, self._depart(spread)
+            return error, 0.0
         self.views += 1
+        prior = gaussians.widened(self.spread, drift / 40 if exactly >= 2 * _SLACK else 0.0)
         self.anchor, fused = gaussians.fused(
-            self.anchor, self.spread, position, spread, gaussians.trust(at_rest) ** 2
+            self.anchor, prior, position, spread, gaussians.trust(at_rest) ** 2
         )
         self.spread = gaussians.plus(fused, spread, 1 / _MOST_VIEWS**2)
-        return 0.0
+        return error, 0.0
+
+    def _drift(self, now: float) -> float:
+        return min(_DRIFT**2, self.drift + _DRIFT**2 * (now - self.time) / _DRIFT_SECONDS)
+
+    def _far_from(self, point: Point) -> bool:
+        return math.dist(self.course, point) > _SHIFT + 3 * math.sqrt(self.variances[0])
 
     def _steer(self, position: Point, spread: Spread, now: float) -> float:
         """Update the course. Gives the sighting's squared Mahalanobis distance from it."""
@@ -118,9 +132,11 @@ class Motion:
         # The anchor was the mean of the way so far, which is half of it.
         speed = min(self.speed, 2 * math.dist(self.course, self.anchor) / max(seconds, 0.01))
         if seconds < _RECENT_SECONDS:
-            self.departures, self.since = self.departures + 1, self.time
+            self.since = self.time
+        if seconds >= _RECENT_SECONDS or not self.start:
+            self.start, self.travelling = self.anchor, False
         else:
-            self.departures = 1
+            self.travelling = self.travelling or self._far_from(self.start)
         self.anchor, self.spread, self.anchored = self.course, spread, self.time
         self.views, self.strain = 1, 0.5 * _PROOF
         return max(speed, 1e-6)

@@ -34,8 +34,8 @@ class ObjectMap:
                 raise InputError(unknown("option", key, names))
             options[key] = os.fspath(value) if isinstance(value, os.PathLike) else value
         self.world = world
-        self._warn = _once(warn or logging.getLogger(__name__).warning)
-        self.memory = ObjectMemory(world.model, MemoryOptions(**options), self._warn)
+        self.warn = _once(warn or logging.getLogger(__name__).warning)
+        self.memory = ObjectMemory(world.model, MemoryOptions(**options), self.warn)
         self._revision = world.revision
         self._feed()
 
@@ -85,7 +85,7 @@ class ObjectMap:
                     self.world.apply(update)
                 except Refused as refusal:
                     self.memory.refused(update)
-                    self._warn(f"the world refused an update: {refusal}")
+                    self.warn(f"the world refused an update: {refusal}")
         self._revision = self.world.revision
 
 

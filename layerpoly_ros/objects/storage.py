@@ -16,9 +16,9 @@ from layerpoly_ros.objects.clock import SensorClock
 from layerpoly_ros.objects.experience import Habit, Sensor
 from layerpoly_ros.objects.motion import Motion
 from layerpoly_ros.objects.track import Track
-from layerpoly_ros.objects.tracker import Changes, Tracker
+from layerpoly_ros.objects.tracker import MOST_SENSORS, Changes, Tracker
 from layerpoly_ros.objects.vocabulary import Vocabulary
-from layerpoly_ros.store import Journal
+from layerpoly_ros.store import Journal, Stored
 
 _VERSION = 1
 _PART = "the object memory's type, attribute, classes or id_prefix"
@@ -26,16 +26,18 @@ _LESSONS_EVERY = 50  # Entries. What was learnt since is lost in a crash, and le
 Tables = dict[str, Any]
 
 
-def fold(snapshot: Tables, entries: Iterable[Tables]) -> Tables:
-    """The snapshot after some entries. It is changed in place."""
-    for entry in entries:
+def _compacted(stored: Stored) -> Tables:
+    """The snapshot after its entries. It is changed in place."""
+    snapshot = stored.snapshot
+    for entry in stored.entries:
         snapshot["revision"] += 1
         for table, rows in entry.items():
             for key, row in rows.items():
-                if row is None:
-                    snapshot[table].pop(key, None)
-                else:
+                snapshot[table].pop(key, None)
+                if row is not None:
                     snapshot[table][key] = row
+    for table in ("clocks", "sensors"):
+        snapshot[table] = dict(list(snapshot[table].items())[-MOST_SENSORS:])
     return snapshot
 
 
@@ -53,14 +55,14 @@ class Storage:
         self._tracker, self._announcer, self._warn = tracker, announcer, warn
         self._unsaved: set[int] = set()
         self._sensors: set[str] = set()
-        self._journal = Journal(path, "process")
+        self._journal = Journal(path, "process", _compacted)
         record = {_PART: [[_VERSION, words.variable(0), words.type, list(words.classes)], []]}
         try:
             stored = self._journal.read(record)
             self._revision = 0
             if stored:
-                self._restore(fold(stored.snapshot, stored.entries))
-            self._journal.start(None if stored else (record, self._snapshot()))
+                self._restore(_compacted(stored))
+            self._journal.start(self._snapshot)
         except BaseException as error:
             self._journal.close()
             if isinstance(error, InputError) and (
@@ -74,7 +76,7 @@ class Storage:
     def close(self) -> None:
         """Write what is still unsaved, and release the file."""
         self._write(lessons=True)
-        self._journal.close()
+        self._journal.close(self._snapshot)
 
     def save_frame(self, sensor: str, changes: Changes) -> None:
         """Record what a frame did."""
@@ -94,8 +96,7 @@ class Storage:
             self._revision += 1
             for unsaved in (self._unsaved, self._announcer.unsaved, self._sensors):
                 unsaved.clear()
-            if self._journal.outgrown:
-                self._journal.replace(self._revision, self._snapshot())
+            self._journal.tidy(self._snapshot)
         except Refused as error:
             self._warn(f"the objects are not being saved: {error}")
 

@@ -33,6 +33,7 @@ class Track:
     stamp: float = 0.0  # Of the last sighting, as the sensor gave it.
     seen_from: Point = (0.0, 0.0, 0.0)
     born: float = 0.0
+    novelty: float = 1.0  # Its share of what was new in its first frame.
     sightings: int = 1
     size: Point = (0.0, 0.0, 0.0)
     pool: Pool = field(default_factory=Pool)

@@ -31,8 +31,9 @@ MOST_SENSORS = 256
 _MOST_GONE = 1000  # Things that have gone keep their ids, in case they come back.
 _NEGLIGIBLE = 0.02
 _UNRELIABLE = 0.3  # At a higher rate, a thing that is lost and found again had really been away.
+_HEIR_SIGHTINGS = 12  # Those in which a new track can show that it continues another.
 _LOOK_SECONDS = 0.05  # Frames that are closer together share one look.
-_EVIDENCE = (1.5, 3.0)  # The most log odds from a sighting: in a run of frames, and after a pause.
+_EVIDENCE = (1.5, 2.5)  # The most log odds from a sighting: in a run of frames, and after a pause.
 _PROBATION_SECONDS = 1000.0  # Times its credibility, the half-life of an unconfirmed thing.
 
 
@@ -93,12 +94,14 @@ class Tracker:
         cells = {nearby[row]: cell_of(share, nearby[row].misses) for row, share in shown.items()}
         absent = [track for track in nearby if track not in matched]
 
+        newcomers = len(readings) - len(matches)
         for row, reading in enumerate(readings):
             if match := matches.get(row):
                 self._prove_misses(match.track, sensor, cells.get(match.track))
                 self._update(match, reading, frame, sensor)
-            changes.identities.append(match.track if match else self._start(reading, frame, absent))
-        sensor.note_newcomers(len(readings) - len(matches))
+            track = match.track if match else self._start(reading, frame, absent, newcomers)
+            changes.identities.append(track)
+        sensor.note_newcomers(newcomers)
         self._miss(frame, look, {t: cells[t] for t in absent if t in cells}, nearby, screens)
 
         for row, match in matches.items():
@@ -132,7 +135,9 @@ class Tracker:
         reaches = (math.dist(centre, each.position) + FARTHEST_STEP for each in readings)
         return self.index.within(centre, max([radius, *reaches]))
 
-    def _start(self, reading: Reading, frame: Frame, absent: list[Track]) -> Track | None:
+    def _start(
+        self, reading: Reading, frame: Frame, absent: list[Track], newcomers: int
+    ) -> Track | None:
         if len(self.tracks) >= self._max_objects:
             if not self._gone:
                 self._warn(f"left out a new thing, past max_objects ({self._max_objects})")
@@ -143,11 +148,12 @@ class Tracker:
         track = self.tracks[self.last_number] = Track(
             self.last_number,
             Motion.at(reading.position, reading.spread, self.now),
-            odds=math.log(credibility / (1 - credibility)),
+            odds=_log_odds(credibility),
             half_life=_PROBATION_SECONDS * credibility,
             finder=frame.sensor,
             grain=gaussians.level_variance(reading.spread),
             born=self.now,
+            novelty=1 / newcomers,
         )
         if before := association.predecessor(reading, absent, frame.sensor, self.now):
             track.predecessor = before.number
@@ -157,17 +163,16 @@ class Tracker:
 
     def _update(self, match: Match, reading: Reading, frame: Frame, sensor: Sensor) -> None:
         track, motion = match.track, match.track.motion
-        if track.sightings > 1 and not track.under_way and motion.departures < 2:
-            sensor.note_residual(match.squared)
-        pause = self.now - motion.time
-        track.seen(min(match.evidence, _EVIDENCE[pause >= 2.0]), self.now)
-        if track.real >= BELIEVED and not track.confirmed:
-            track.confirmed = True
-            self._note_fate(track)
+        if track.sightings == 1 and (finder := self.sensors.get(track.finder)):
+            track.odds = min(track.odds, _log_odds(finder.credibility))
+            finder.repeaters += track.novelty
+        track.seen(min(match.evidence, _EVIDENCE[self.now - motion.time >= 2.0]), self.now)
+        track.confirmed |= track.real >= BELIEVED
         track.grain += 0.2 * (gaussians.level_variance(reading.spread) - track.grain)
-        if (speed := motion.update(reading.position, reading.spread, self.now)) and (
-            motion.departures > 1
-        ):
+        error, speed = motion.update(reading.position, reading.spread, self.now)
+        if not track.under_way:
+            sensor.note_residual(error)
+        if speed and motion.travelling:
             self.habits[track.kind].note_speed(speed)
             self._note_movement(track)
         self._describe(track, reading, frame)
@@ -196,10 +201,6 @@ class Tracker:
             track.recant(self.habits[track.kind])
             self.habits[track.kind].note_verdict(moves=True)
 
-    def _note_fate(self, track: Track) -> None:
-        if finder := self.sensors.get(track.finder):
-            finder.note_fate(track.confirmed)
-
     def _prove_misses(self, track: Track, sensor: Sensor, cell: int | None) -> None:
         """A sighting shows that the misses before it were the sensors' own."""
         if track.confirmed and not track.under_way:
@@ -209,9 +210,10 @@ class Tracker:
                 sensor.note_looks(cell, 1.0, 1.0)
             for key, (looks, expected) in track.unproved.items():
                 number, _, name = key.partition(" ")
-                if name in self.sensors:
-                    self.sensors[name].note_looks(int(number), looks, 0.0)
-                track.expected_hits += expected
+                if missing := self.sensors.get(name):
+                    blame = 1.0 if track.odds >= 0 else missing.fallibility
+                    missing.note_looks(int(number), blame * looks, 0.0)
+                    track.expected_hits += blame * expected
         track.misses, track.unproved = 0.0, {}
 
     def _miss(
@@ -258,8 +260,10 @@ class Tracker:
         if track.number not in self.tracks:
             return
         if track.predecessor:
-            before, track.predecessor = self.tracks.get(track.predecessor), 0
-            if before and before.motion.time < track.born and _follows(track, before):
+            before = self.tracks.get(track.predecessor)
+            if not before or before.motion.time >= track.born or track.sightings > _HEIR_SIGHTINGS:
+                track.predecessor = 0
+            elif duplicates.follows(track, before):
                 self._merge(before, track, jumped=True)
                 return
         for other in close:
@@ -289,8 +293,6 @@ class Tracker:
             due = track.falls_below(BELIEVED if exists >= BELIEVED else _NEGLIGIBLE)
             self._schedule(track, max(due, self.now + 0.1))
         elif not track.confirmed or track.restless > 0.5:
-            if not track.confirmed:
-                self._note_fate(track)
             self._drop(track)
             return
         else:
@@ -315,10 +317,5 @@ class Tracker:
         self._changes.dropped.append(track)
 
 
-def _follows(track: Track, before: Track) -> bool:
-    """Whether a second sighting bears out a jump: it went on that way, or the tracker says so."""
-    if track.motion.strain and math.dist(track.motion.course, before.motion.course) > 1.5 * (
-        math.dist(track.motion.anchor, before.motion.course)
-    ):
-        return True
-    return before.misses >= 1 and not track.hints.items().isdisjoint(before.hints.items())
+def _log_odds(chance: float) -> float:
+    return math.log(chance / (1 - chance))
