@@ -32,7 +32,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="The centre for --radius. Write --near=-1,2 if it starts with a minus sign.",
     )
     parser.add_argument(
-        "--radius", type=positive(float), default=math.inf, metavar="METRES", help="Look no further."
+        "--radius",
+        type=positive(float),
+        default=math.inf,
+        metavar="METRES",
+        help="Look no further.",
     )
     add_top(parser, "objects", 5)
     add_node_arguments(parser)

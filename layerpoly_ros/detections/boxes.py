@@ -39,20 +39,18 @@ def space_box(
     centre: Sequence[float], size: Sequence[float], orientation: Sequence[float] = (0, 0, 0, 1)
 ) -> Box | None:
     """The bounds of a box turned by a quaternion (x, y, z, w). None if it is not finite."""
-    return _bounds(centre, size, rotation(orientation))
+    return _bounds(centre, size, np.array(rotation(orientation)))
 
 
-def rotation(quaternion: Sequence[float]) -> np.ndarray:
+def rotation(quaternion: Sequence[float]) -> list[list[float]]:
     """The matrix of a quaternion (x, y, z, w) of any length."""
     length = math.hypot(*quaternion) or 1.0  # All zeros, as some detectors send, is no turn.
     x, y, z, w = (part / length for part in quaternion)
-    return np.array(
-        [
-            [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
-            [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
-            [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
-        ]
-    )
+    return [
+        [1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)],
+        [2 * (x * y + w * z), 1 - 2 * (x * x + z * z), 2 * (y * z - w * x)],
+        [2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)],
+    ]
 
 
 def _bounds(centre: Sequence[float], size: Sequence[float], turn: np.ndarray) -> Box | None:

@@ -29,7 +29,6 @@ class Reading(NamedTuple):
     position: Point
     spread: Spread
     size: Point
-    distance: float
     likelihood: list[float]
     kind: int
     hint: str

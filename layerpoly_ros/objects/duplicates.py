@@ -43,7 +43,7 @@ def is_duplicate(seen: Track, other: Track, matched: Collection[Track], detectio
 
 
 def follows(track: Track, before: Track) -> bool:
-    """Whether a young track's sightings bear out that it is `before`, which was lost as it began."""
+    """Whether a young track's sightings show that it is `before`, which was lost as it began."""
     ours, theirs = track.motion, before.motion
     first = ours.start or ours.anchor
     jump = math.dist(first, theirs.course)

@@ -18,7 +18,7 @@ _LEAST_DETECTION = 0.01
 _MOST_DETECTION = (0.63, 0.9)  # For a run's first eight misses, and after. Any sensor can blink.
 _MOST_LOOKS = 5000.0  # Older looks then count for half.
 _TAIL_SHARE, _TAIL_SQUARED = 0.1, 6.25  # Of a chi-squared with three degrees of freedom.
-_SCALES = (0.1, 100.0)
+_SCALES = (0.25, 100.0)
 _CREDIBILITY = (0.025, 0.35)
 _LEAST_NOVELTY = 0.02
 
@@ -113,7 +113,7 @@ class Habit:
     def note_verdict(self, moves: bool) -> None:
         """Count one that was seen to move, or to stay."""
         keep = 0.995 if self.movers + self.stayers > 200 else 1.0
-        self.movers = keep * self.movers + moves
+        self.movers = max(keep * self.movers + moves, 0.3)
         self.stayers = keep * self.stayers + (not moves)
 
     def note_speed(self, speed: float) -> None:

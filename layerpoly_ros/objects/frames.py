@@ -11,10 +11,14 @@ import numpy as np
 
 from layerpoly_ros.detections.boxes import rotation
 from layerpoly_ros.errors import Refused, quoted, unknown
-from layerpoly_ros.objects.gaussians import Point, Spread
+from layerpoly_ros.objects import gaussians
+from layerpoly_ros.objects.gaussians import Axes, Point, Spread
 
 _FRAME = ("stamp", "header", "sensor", "pose", "view", "sightings")
 _SIGHTING = ("position", "scores", "covariance", "size", "orientation", "id")
+_MAPPINGS = (dict, Mapping)  # The first is quicker to check.
+_PLAIN = frozenset([int, float])
+_FINITE = 1e300
 _LARGEST = 1e8  # Metres: room for UTM and Earth-centred coordinates.
 _LATEST = 1e11  # Seconds. A stamp in milliseconds or nanoseconds since 1970 is larger.
 _MOST_SCORES = 10_000
@@ -22,7 +26,6 @@ _LONGEST_NAME = 1024
 _UNIT_TOLERANCE = 0.01
 _VARIANCES = (0.005**2, 3.0**2)  # A covariance is held between these along every axis.
 _GUESSED_ERROR = (0.03, 0.015)  # Without a covariance: metres, and metres for each metre of range.
-_UPPER = [0, 1, 2, 4, 5, 8]
 
 
 class View(NamedTuple):
@@ -40,7 +43,6 @@ class Sighting(NamedTuple):
     position: Point
     spread: Spread
     size: Point
-    distance: float
     scores: list[tuple[str, float]]
     hint: str
 
@@ -51,7 +53,7 @@ class Frame(NamedTuple):
     stamp: float
     sensor: str
     origin: Point
-    axes: np.ndarray
+    axes: Axes
     view: View | None
     sightings: list[Sighting]
 
@@ -68,89 +70,55 @@ def parse_frame(frame: object, max_sightings: int) -> Frame:
         raise Refused(f"sightings must be a list, not {quoted(items)}")
     if len(items) > max_sightings:
         raise Refused(f"{len(items)} sightings are more than max_sightings ({max_sightings})")
-    raw = []
+    sightings = []
     for number, item in enumerate(items):
         try:
-            raw.append(_sighting(item))
+            sightings.append(_sighting(item, origin, axes))
         except Refused as refusal:
             raise Refused(f"sightings[{number}]: {refusal}") from None
-    return Frame(stamp, sensor, origin, axes, view, _placed(raw, origin, axes) if raw else [])
+    return Frame(stamp, sensor, origin, axes, view, sightings)
 
 
-class _Raw(NamedTuple):
-    """A sighting in the sensor's frame."""
-
-    position: Point
-    covariance: Sequence[float]
-    size: Point
-    turn: np.ndarray | None
-    scores: list[tuple[str, float]]
-    hint: str
-
-
-def _sighting(item: object) -> _Raw:
+def _sighting(item: object, origin: Point, axes: Axes) -> Sighting:
     fields = _fields(item, "a sighting", _SIGHTING)
     position = _numbers(fields.get("position"), "position", 3)
-    covariance = _optional(fields, "covariance", 9, math.inf)
-    if not covariance:
-        variance = (_GUESSED_ERROR[0] + _GUESSED_ERROR[1] * math.hypot(*position)) ** 2
-        covariance = [variance, 0, 0, 0, variance, 0, 0, 0, variance]
+    if covariance := _optional(fields, "covariance", 9, _FINITE):
+        spread = gaussians.turned(_spread(covariance), axes)
+    else:
+        error = _GUESSED_ERROR[0] + _GUESSED_ERROR[1] * math.hypot(*position)
+        spread = gaussians.widened((0.0,) * 6, min(error**2, _VARIANCES[1]))
     size, turn = _optional(fields, "size", 3), _optional(fields, "orientation", 4)
+    own = np.dot(axes, _turn(turn, "the quaternion of orientation")).tolist() if turn else axes
     if size and min(size) < 0:
         raise Refused("size holds a negative number")
     hint = fields.get("id")
-    if isinstance(hint, Integral) and not isinstance(hint, bool):
+    if hint is not None and isinstance(hint, Integral) and not isinstance(hint, bool):
         hint = str(hint)
-    return _Raw(
-        position,
-        covariance,
-        size,
-        _turn(turn, "the quaternion of orientation") if turn else None,
+    return Sighting(
+        gaussians.moved(origin, gaussians.rotated(position, axes)),
+        spread,
+        gaussians.rotated(size, [list(map(abs, row)) for row in own]) if size else (0.0, 0.0, 0.0),
         _scores(fields.get("scores")),
         _name(hint, "id"),
     )
 
 
-def _placed(raw: list[_Raw], origin: Point, axes: np.ndarray) -> list[Sighting]:
-    positions = (np.array([each.position for each in raw]) @ axes.T + origin).tolist()
-    variances, directions = _principal([each.covariance for each in raw])
-    directions = axes @ directions
-    spreads = (directions * variances[:, None, :]) @ directions.transpose(0, 2, 1)
-    return [
-        Sighting(
-            position,
-            spread,
-            _upright(each, axes),
-            math.hypot(*each.position),
-            each.scores,
-            each.hint,
+def _spread(c: Sequence[float]) -> Spread:
+    """A covariance, held within bounds along every axis. Rounding in a log is forgiven."""
+    if max(abs(c[1] - c[3]), abs(c[2] - c[6]), abs(c[5] - c[7])) > 1e-3 * max(map(abs, c)):
+        raise Refused("covariance is not symmetric")
+    spread = c[0], c[1], c[2], c[4], c[5], c[8]
+    least, most = _VARIANCES
+    if c[0] + c[4] + c[8] <= most and gaussians.is_positive(gaussians.widened(spread, -least)):
+        return spread
+    variances, directions = np.linalg.eigh(np.reshape(c, (3, 3)))
+    if not variances[0] >= -1e-3 * min(variances[2], most):
+        raise Refused(
+            "covariance is not positive semi-definite: "
+            f"it has the variance {variances[0]:.3g} along one axis"
         )
-        for each, position, spread in zip(
-            raw, positions, spreads.reshape(-1, 9)[:, _UPPER].tolist(), strict=True
-        )
-    ]
-
-
-def _upright(raw: _Raw, axes: np.ndarray) -> Point:
-    if not raw.size:
-        return 0.0, 0.0, 0.0
-    size: Point = (abs(axes if raw.turn is None else axes @ raw.turn) @ raw.size).tolist()
-    return size
-
-
-def _principal(covariances: list[Sequence[float]]) -> tuple[np.ndarray, np.ndarray]:
-    """Each covariance's principal variances and axes. Rounding in a log is forgiven."""
-    for number, c in enumerate(covariances):
-        if max(abs(c[1] - c[3]), abs(c[2] - c[6]), abs(c[5] - c[7])) > 1e-3 * max(map(abs, c)):
-            raise Refused(f"sightings[{number}]: covariance is not symmetric")
-    variances, directions = np.linalg.eigh(np.array(covariances, float).reshape(-1, 3, 3))
-    for number, (least, _, most) in enumerate(variances.tolist()):
-        if not least >= -1e-3 * min(most, _VARIANCES[1]):
-            raise Refused(
-                f"sightings[{number}]: covariance is not positive semi-definite: "
-                f"it has the variance {least:.3g} along one axis"
-            )
-    return np.minimum(np.maximum(variances, _VARIANCES[0]), _VARIANCES[1]), directions
+    x, y, z = np.clip(variances, least, most).tolist()
+    return gaussians.turned((x, 0.0, 0.0, y, 0.0, z), directions.tolist())
 
 
 def _stamp(fields: Mapping[str, Any]) -> float:
@@ -171,7 +139,11 @@ def _view(given: object) -> View | None:
     if given is None or (isinstance(given, list | str) and not given):
         return None
     fields = _fields(given, "view", View._fields)
-    values = {key: _numbers([fields[key]], f"view.{key}", 1, math.inf)[0] for key in fields}
+    try:
+        numbers = _numbers(list(fields.values()), "view", len(fields), _FINITE)
+    except Refused:  # Again, to name the field.
+        numbers = [_numbers([fields[key]], f"view.{key}", 1, _FINITE)[0] for key in fields]
+    values = dict(zip(fields, numbers, strict=True))
     if not any(values.values()):
         return None
     values = {"vertical": math.pi, "near": 0.0, **values}
@@ -183,23 +155,24 @@ def _view(given: object) -> View | None:
             raise Refused(f"view.{key} must be from 0 to 2 pi radians, not {values[key]:g}")
     if not 0 <= values["near"] < values["far"]:
         raise Refused("view.near must be 0 or more, and less than view.far")
-    return View(**values)._replace(far=min(values["far"], _LARGEST))
+    values["far"] = min(values["far"], _LARGEST)
+    return View(**values)
 
 
 def _scores(given: object) -> list[tuple[str, float]]:
     if given is None or (isinstance(given, list) and not given):
         return []
-    if not isinstance(given, Mapping):
+    if not isinstance(given, _MAPPINGS):
         raise Refused(f"scores must be a mapping from class to score, not {quoted(given)}")
     if len(given) > _MOST_SCORES:
         raise Refused(f"scores has more than {_MOST_SCORES} classes")
-    values = _numbers(list(given.values()), "scores", len(given), math.inf)
+    values = _numbers(list(given.values()), "scores", len(given), _FINITE)
     if values and min(values) < 0:
         raise Refused("scores holds a negative number")
     return list(zip([_name(name, "a class in scores") for name in given], values, strict=True))
 
 
-def _turn(quaternion: Sequence[float], what: str) -> np.ndarray:
+def _turn(quaternion: Sequence[float], what: str) -> Axes:
     length = math.hypot(*quaternion)
     if abs(length - 1) > _UNIT_TOLERANCE:
         raise Refused(f"{what} has length {length:.4g}, not 1; its order is x, y, z, w")
@@ -207,7 +180,7 @@ def _turn(quaternion: Sequence[float], what: str) -> np.ndarray:
 
 
 def _fields(given: object, what: str, keys: Sequence[str]) -> Mapping[str, Any]:
-    if not isinstance(given, dict | Mapping):
+    if not isinstance(given, _MAPPINGS):
         raise Refused(f"{what} must be a mapping, not {quoted(given)}")
     for key in given:
         if key not in keys:
@@ -239,6 +212,13 @@ def _size(given: Sequence[Any] | np.ndarray) -> int:
 
 
 def _numbers(given: object, what: str, count: int, largest: float = _LARGEST) -> list[float]:
+    if (
+        type(given) is list
+        and len(given) == count
+        and _PLAIN.issuperset(map(type, given))
+        and all(-largest < value < largest for value in given)
+    ):
+        return list(map(float, given))
     if isinstance(given, np.ndarray):
         given = given.ravel().tolist()
     if given is None:

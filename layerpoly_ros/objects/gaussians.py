@@ -8,6 +8,8 @@ from collections.abc import Sequence
 Point = Sequence[float]
 Spread = Sequence[float]  # xx, xy, xz, yy, yz, zz
 
+Axes = Sequence[Sequence[float]]  # A rotation, by rows.
+
 _FREEDOM = 8  # Of Student's t: real errors have heavier tails than a Gaussian's.
 _PEAK = math.gamma((_FREEDOM + 3) / 2) / math.gamma(_FREEDOM / 2) / (_FREEDOM * math.pi) ** 1.5
 
@@ -21,7 +23,14 @@ def moved(start: Point, step: Point, times: float = 1.0) -> Point:
 
 
 def plus(a: Spread, b: Spread, times: float = 1.0) -> Spread:
-    return [ours + times * theirs for ours, theirs in zip(a, b, strict=False)]
+    return (
+        a[0] + times * b[0],
+        a[1] + times * b[1],
+        a[2] + times * b[2],
+        a[3] + times * b[3],
+        a[4] + times * b[4],
+        a[5] + times * b[5],
+    )
 
 
 def widened(a: Spread, variance: float) -> Spread:
@@ -44,6 +53,26 @@ def times(a: Spread, v: Point) -> Point:
         a[1] * x + a[3] * y + a[4] * z,
         a[2] * x + a[4] * y + a[5] * z,
     )
+
+
+def rotated(v: Point, axes: Axes) -> Point:
+    (x, y, z), (a, b, c) = v, axes
+    return (
+        a[0] * x + a[1] * y + a[2] * z,
+        b[0] * x + b[1] * y + b[2] * z,
+        c[0] * x + c[1] * y + c[2] * z,
+    )
+
+
+def turned(a: Spread, axes: Axes) -> Spread:
+    first, second, third = (rotated(times(a, row), axes) for row in axes)
+    return *first, *second[1:], third[2]
+
+
+def is_positive(a: Spread) -> bool:
+    """Whether it is positive definite, by Sylvester's criterion."""
+    cofactors, determinant = _adjugate(a)
+    return a[0] > 0 and cofactors[5] > 0 and determinant > 0
 
 
 def inverse(a: Spread) -> Spread:

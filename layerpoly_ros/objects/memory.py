@@ -84,7 +84,8 @@ class ObjectMemory:
             for track in self._tracker.tracks.values():
                 if self.places:
                     track.place = self._plan.place_of(track.position, track.place) or track.place
-            self._arrange(Changes(touched=dict.fromkeys(self._tracker.tracks.values())))
+            tracks = self._tracker.tracks.values()
+            self._arrange(Changes(list(tracks), dict.fromkeys(tracks)))
             self.resend()
 
     def close(self) -> None:
@@ -102,14 +103,14 @@ class ObjectMemory:
         checked = parse_frame(frame, self._options.max_sightings)
         sensor, look = self._tracker.advance(checked)
         readings, screens, rows = [], [], []
-        for row, (position, spread, size, distance, scores, hint) in enumerate(checked.sightings):
+        for row, (position, spread, size, scores, hint) in enumerate(checked.sightings):
             values = self.words.likelihood(checked.sensor, scores)
             if values is None:
                 screens.append(Obstacle(position, size, math.inf))
                 continue
             kind = values.index(max(values)) if values else -1
             scaled = [sensor.scale * part for part in spread]
-            readings.append(Reading(position, scaled, size, distance, values, kind, hint))
+            readings.append(Reading(position, scaled, size, values, kind, hint))
             rows.append(row)
         changes = self._tracker.step(checked, look, readings, screens)
         names = [""] * len(checked.sightings)
@@ -189,15 +190,14 @@ class ObjectMemory:
         if count < 1:
             raise QueryError(f"count must be 1 or more, not {count}")
         kind = classes.index(category) if category else None
-        found = (
-            self._describe(track, self._belief(track, beliefs), kind)
-            for track in self._around(self._inside(place), near, radius)
-            if track.exists(now) >= LISTED
-        )
-        likely = (each for each in found if kind is None or each.probability >= LISTED / 2)
-        return heapq.nlargest(
-            count, likely, key=lambda each: each.exists * (each.probability if category else 1)
-        )
+        found = []
+        for track in self._around(self._inside(place), near, radius):
+            if (exists := track.exists(now)) >= LISTED:
+                chance = 1.0 if kind is None else self._belief(track, beliefs)[kind]
+                if chance >= LISTED / 2:
+                    found.append((exists * chance, track))
+        best = heapq.nlargest(count, found, key=lambda pair: pair[0])
+        return [self._describe(track, self._belief(track, beliefs), kind) for _, track in best]
 
     def doubted(self) -> dict[str, Any]:
         """An update that would add the listed objects which the world lacks, with no relations."""
@@ -236,7 +236,7 @@ class ObjectMemory:
     def _belief(self, track: Track, beliefs: Beliefs | None) -> list[float]:
         given = beliefs(self.words.variable(track.number)) if beliefs else None
         if given is not None:
-            return list(map(float, given))
+            return given if isinstance(given, list) else list(map(float, given))
         if not track.pool.frames:
             return self.words.prior
         weights = [a * b for a, b in zip(self.words.prior, _likelihood(track), strict=True)]
@@ -273,18 +273,19 @@ class ObjectMemory:
         """Pass a frame's changes on to the relations and the announcer."""
         tracker, related = self._tracker, set()
         heirs = {drop: keep.number for keep, drop in changes.merged}
+        news = {*changes.identities, *(keep for keep, _ in changes.merged)}
         for track in changes.dropped:
             related |= self._layout.discard(track)
             self._announcer.dropped(track.number, heirs.get(track, 0))
         for track in changes.touched:
             if track.number not in tracker.tracks:
                 continue
-            if track.exists(tracker.now) >= BELIEVED:
-                related |= self._layout.put(track)
-                self._announcer.changed(track.number)
-            else:
+            if track.exists(tracker.now) < BELIEVED:
                 related |= self._layout.discard(track)
                 self._announcer.dropped(track.number)
+            elif track in news:
+                related |= self._layout.put(track)
+                self._announcer.changed(track.number)
         for number in sorted(track.number for track in related):
             self._announcer.changed(number)
 

@@ -83,7 +83,7 @@ class Motion:
         exactly, _ = gaussians.surprise(offset, joint)
         at_rest, _ = gaussians.surprise(offset, gaussians.widened(joint, drift))
         on_course = self._steer(position, spread, now)
-        error = min(at_rest, 2 * on_course)
+        error = min(exactly, 8 * on_course)
         evidence = (at_rest - min(on_course, 4.0)) / 2 - _SLACK
         # One sighting is never proof, unless the one before it was a departure.
         self.strain = max(0.0, self.strain + min(evidence, 0.7 * _PROOF))
@@ -97,9 +97,8 @@ class Motion:
                 return error, self._depart(spread)
             return error, 0.0
         self.views += 1
-        prior = gaussians.widened(self.spread, drift / 40 if exactly >= 2 * _SLACK else 0.0)
         self.anchor, fused = gaussians.fused(
-            self.anchor, prior, position, spread, gaussians.trust(at_rest) ** 2
+            self.anchor, self.spread, position, spread, gaussians.trust(at_rest) ** 2
         )
         self.spread = gaussians.plus(fused, spread, 1 / _MOST_VIEWS**2)
         return error, 0.0

@@ -121,7 +121,10 @@ class Track:
         )
         self.fade = max(2.0, _ASTRAY / speed)
         if self.confirmed:
-            self.half_life = min(60 + 20 * stayed, _HALF_LIFE) if self.moved else _HALF_LIFE
+            # One that has moved stays the longer, the longer it has and the more its class does.
+            lingers = (2 * _PAUSE_SECONDS + stayed) ** 2 / (2 * _PAUSE_SECONDS)
+            lingers *= (habit.stayers / habit.movers) ** 3
+            self.half_life = min(max(lingers, 10.0), _HALF_LIFE) if self.moved else _HALF_LIFE
         if unnoticed < 0.05 and self.confirmed and not (self.judged or self.moved):
             self.judged = True
             habit.note_verdict(moves=False)

@@ -127,7 +127,7 @@ class Tracker:
             )
             radius = frame.view.far / max(1.0, 2 * cosine)
             if cosine > 0.5:
-                centre = gaussians.moved(centre, frame.axes[:, 0].tolist(), radius)
+                centre = gaussians.moved(centre, [row[0] for row in frame.axes], radius)
         elif readings:
             centre = readings[0].position
         else:

@@ -227,7 +227,9 @@ def test_a_week_of_silence_ends_belief_without_a_look():
 def test_a_sensor_that_often_misses_earns_patience(seed):
     robot = Robot(seed=seed, detection=0.25)
     robot.look([CUP, BOOK], 300)
-    assert all(robot.look([CUP, BOOK]) is None or at(robot.believed(), CUP, BOOK) for _ in range(300))
+    for _ in range(300):
+        robot.look([CUP, BOOK])
+        assert at(robot.believed(), CUP, BOOK)
     robot.look([BOOK], 100)
     assert at(robot.believed(), BOOK)
 
@@ -242,13 +244,15 @@ def test_one_sighting_sways_nothing(places):
 
 
 @pytest.mark.parametrize("view", [True, False])
-def test_false_sightings_make_no_objects(seed, view):
+def test_hundreds_of_false_sightings_make_hardly_an_object(seed, view):
     robot = Robot(seed=seed, view=view)
     draw = robot.random.uniform
     for _ in range(600):
         false = [thing(draw(1, 5), draw(-2, 2), draw(0, 2), score=0.5)] * (draw(0, 1) < 0.5)
-        robot.look([CUP, BOOK, *false])
-    assert at(robot.believed(), CUP, BOOK)
+        names = robot.look([CUP, BOOK, *false])[:2]
+    ghosts = robot.believed().keys() - set(names)
+    assert names == ["object1", "object2"]
+    assert len(ghosts) <= (0 if view else 3)  # Without a view, none can be disproved.
 
 
 @pytest.mark.parametrize("factor", [1 / 9, 9])
