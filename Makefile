@@ -14,7 +14,7 @@ BUILD_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py \
 # The ROS wheels must not mix with a sourced ROS.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 
-.PHONY: demo test test-long test-jazzy test-oldest lint bench soak install tools clean
+.PHONY: demo test test-long test-jazzy test-oldest lint bench soak install install-jazzy tools clean
 
 demo: install
 	@"$(BIN)/layerpoly" demo
@@ -25,12 +25,8 @@ test: install $(VENV)/.test tools
 test-long:
 	LAYERPOLY_KILLS=50 LAYERPOLY_SEEDS=200 $(MAKE) test ARGS="test/ros/test_client.py test/core"
 
-# The package is installed there, since the source folder holds Kilted's generated modules.
-# `python -m pytest` would put that folder first on the path.
-test-jazzy: $(JAZZY)/.built tools
-	find layerpoly_ros -name '*.py' ! -path '*/msg/*' ! -path '*/srv/*' \
-		-exec cp --parents -pt $(JAZZY)/lib/python3.12/site-packages {} +
-	cp -R config launch $(JAZZY)/share/layerpoly_ros/
+# `python -m pytest` would find the source folder first, which holds Kilted's generated modules.
+test-jazzy: install-jazzy tools
 	PATH="$(CURDIR)/$(JAZZY)/bin:$$PATH" pytest -n $(JOBS) $(or $(ARGS),test/ros)
 
 # Ubuntu 22.04's versions, and no ROS.
@@ -53,6 +49,11 @@ soak: install
 
 install: $(VENV)/.built
 	@cp -R config launch $(VENV)/share/layerpoly_ros/
+
+install-jazzy: $(JAZZY)/.built
+	@find layerpoly_ros -name '*.py' ! -path '*/msg/*' ! -path '*/srv/*' \
+		-exec cp --parents -pt $(JAZZY)/lib/python3.12/site-packages {} +
+	@cp -R config launch $(JAZZY)/share/layerpoly_ros/
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)

@@ -11,9 +11,10 @@ from ros_scenes import ROOM, assert_same, beliefs_of, sighting
 from visualization_msgs.msg import Marker, MarkerArray
 
 from layerpoly_ros.msg import Beliefs, Structure, UpdateResult
-from layerpoly_ros.ros import forked
+from layerpoly_ros.ros import forked, publishing
 from layerpoly_ros.ros.client import Client
 from layerpoly_ros.ros.conversions import structure_from_message
+from layerpoly_ros.ros.node_settings import NodeSettings
 from layerpoly_ros.world import World
 
 pytestmark = pytest.mark.skipif(not forked.POSSIBLE, reason="only Linux builds them in a child")
@@ -103,3 +104,15 @@ def test_a_childs_exception_reaches_the_parent(ros):
     ros.until(child.done)
     with pytest.raises(ChildProcessError, match="ZeroDivisionError"):
         child.result()
+
+
+def test_a_structure_past_the_cap_is_named_and_not_built(ros, monkeypatch):
+    monkeypatch.setattr(publishing, "_MOST_CLUSTERS", 3)
+    world, heard = World.from_file(HOME), []
+    topics = publishing.Publishing(ros.node, world, NodeSettings(), lambda: None)
+    ros.node.create_subscription(Structure, "~/structure", heard.append, LATCHED)
+    world.apply(crowd(3))
+    assert "over 3 clusters" in ros.until(lambda: topics.poll() or topics.problems())[0]
+    world.apply({"remove": ["old0"]})
+    assert len(ros.until(lambda: topics.poll() or heard)[0].clusters) == 3
+    assert not topics.problems()
