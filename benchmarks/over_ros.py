@@ -127,7 +127,7 @@ def _callers() -> Iterator[dict[str, _Caller]]:
         for name in ("node", "watched"):
             arguments = ["--ros-args", "-p", f"model:={model}", "-r", f"__node:={name}"]
             arguments += ["--log-level", "warn"]
-            stack.enter_context(_process("layerpoly_ros.ros.node", "main", *arguments))
+            stack.enter_context(_process("layerpoly_ros.cli.node", "main", *arguments))
         stack.enter_context(_process("benchmarks.over_ros", "echo"))
         stack.enter_context(_process("benchmarks.over_ros", "watch"))
         rclpy.init(args=[])

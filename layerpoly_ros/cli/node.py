@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import os
+from collections.abc import Sequence
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,6 +13,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run until SIGINT or SIGTERM."""
-    from layerpoly_ros.ros.node import main
-
     return main(args.rest)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """The executable `layerpoly_node`. It is here because it must come before NumPy's import."""
+    # BLAS threads spin as they wait for each other, which stalls an update on a busy robot.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from layerpoly_ros.ros import node
+
+    return node.main(words)
