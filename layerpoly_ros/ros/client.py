@@ -9,6 +9,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Generator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +30,7 @@ __all__ = ["Client"]
 _CHECK_SECONDS = 0.05
 _FIRST_WAIT_SECONDS, _LONGEST_WAIT_SECONDS = 0.25, 2.0
 _WIDEST_WINDOW = 32
+_MOST_TAKEN = 64
 _MOST_BYTES_IN_FLIGHT = 2**17  # More can overrun a socket's buffer, and DDS is slow to resend.
 
 
@@ -70,6 +72,7 @@ class Client:
         self._seq = 0
         self._pending: deque[_Pending] = deque()
         self._flying = self._bytes = 0  # The first so many of those are in flight.
+        self._answered: deque[_Pending] = deque()  # Only the executor finishes futures.
         self._window = float(_WIDEST_WINDOW)
         self._in_touch = False  # Whether the node has answered since we last had reason to doubt.
         self._next_try, self._wait = 0.0, _FIRST_WAIT_SECONDS
@@ -83,6 +86,7 @@ class Client:
             UpdateResult, f"{target}/results", self._on_result, DEEP, callback_group=group
         )
         self._timer = steady_timer(node, _CHECK_SECONDS, self._on_timer, group)
+        self._wake = node.create_guard_condition(self._finish, group)
 
     @property
     def source(self) -> str:
@@ -92,7 +96,8 @@ class Client:
     @property
     def pending(self) -> int:
         """How many updates have no answer yet."""
-        return len(self._pending)
+        with self._lock:
+            return len(self._pending) + len(self._answered)
 
     def send(self, update: Mapping[str, Any] | Update) -> Future:
         """Queue an update under this client's source and next number, without blocking.
@@ -110,8 +115,8 @@ class Client:
         with self._lock:
             if self._closed:
                 raise RuntimeError("the client is closed")
-            if len(self._pending) >= self._max_pending:
-                raise queue.Full(f"{len(self._pending)} updates have no answer yet")
+            if (count := len(self._pending) + len(self._answered)) >= self._max_pending:
+                raise queue.Full(f"{count} updates have no answer yet")
             message.source, message.seq = self._source, self._seq + 1
             data = _marked(message, NEXT if self._pending else "")
             self._seq += 1
@@ -119,6 +124,10 @@ class Client:
             if not self._in_touch:
                 self._count_listeners()
             self._transmit()
+            if 0 < self._flying < len(self._pending):  # A burst must not wait for the next spin.
+                self._take_results()
+                if self._answered:
+                    self._wake.trigger()
         return future
 
     def close(self) -> None:
@@ -126,10 +135,13 @@ class Client:
         with self._lock:
             self._closed = True
             unanswered, self._pending = self._pending, deque()
+            self._start_over(self._wait)
+        self._finish()
         for each in unanswered:
             each.future.cancel()
         # These also wake an executor that waits for one of the futures.
         self._node.destroy_timer(self._timer)
+        self._node.destroy_guard_condition(self._wake)
         self._node.destroy_subscription(self._subscription)
         self._node.destroy_publisher(self._publisher)
 
@@ -138,36 +150,54 @@ class Client:
             if self._closed:
                 return
             self._count_listeners()
+            self._take_results()  # After a long callback, an answer is unread and not late.
             if self._flying and time.monotonic() >= self._next_try:
                 if self._in_touch:
                     self._window = max(1.0, self._window / 2)
                 self._start_over(min(2 * self._wait, _LONGEST_WAIT_SECONDS))
             self._transmit()
+        self._finish()
 
     def _on_result(self, result: UpdateResult) -> None:
-        if result.source != self._source:
-            return
-        finished = []
         with self._lock:
-            pending = self._pending
-            place = result.seq - pending[0].seq if pending else -1
-            if not 0 <= place < len(pending) or pending[place].result is not None:
-                return
-            pending[place].result = result
-            while pending and pending[0].result is not None:
-                finished.append(pending.popleft())
-                if self._flying:
-                    self._flying -= 1
-                    self._bytes -= len(finished[-1].data)
-            if finished:
-                self._in_touch, self._wait = True, _FIRST_WAIT_SECONDS
-                self._next_try = time.monotonic() + self._wait
-                self._window = min(self._window + 1 / self._window, _WIDEST_WINDOW)
-                self._transmit()
-        for each in finished:
-            each.future.set_result(each.result)
+            self._note(result)
+            self._take_results()
+        self._finish()
+
+    def _finish(self) -> None:
+        with suppress(IndexError):
+            while True:
+                update = self._answered.popleft()
+                update.future.set_result(update.result)
 
     # The callers of the rest hold the lock.
+
+    def _take_results(self) -> None:
+        """Take what has come. The executor would spend more on each than the node does."""
+        for _ in range(_MOST_TAKEN):
+            if not self._flying:
+                return
+            if (taken := self._subscription.handle.take_message(UpdateResult, False)) is None:
+                return
+            self._note(taken[0])
+
+    def _note(self, result: UpdateResult) -> None:
+        pending = self._pending
+        place = result.seq - pending[0].seq if pending and result.source == self._source else -1
+        if not 0 <= place < len(pending) or pending[place].result is not None:
+            return
+        pending[place].result = result
+        if place:
+            return
+        while pending and pending[0].result is not None:
+            if self._flying:
+                self._flying -= 1
+                self._bytes -= len(pending[0].data)
+            self._answered.append(pending.popleft())
+        self._in_touch, self._wait = True, _FIRST_WAIT_SECONDS
+        self._next_try = time.monotonic() + self._wait
+        self._window = min(self._window + 1 / self._window, _WIDEST_WINDOW)
+        self._transmit()
 
     def _count_listeners(self) -> None:
         listeners = self._publisher.get_subscription_count()

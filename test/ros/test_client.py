@@ -8,6 +8,7 @@ import shutil
 import signal
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -145,3 +146,18 @@ def test_the_manuals_example_runs(ros):
     ros.until(lambda: "the end" in example.output or example.poll() is not None)
     assert example.output == "the end\n"
     assert ros.beliefs().keys() == {"room1.kind"}
+
+
+def test_a_burst_goes_on_without_a_spin_but_futures_finish_in_the_executor(ros):
+    ros.start_layerpoly(HOME)
+    ros.apply(variables=[TALLY])
+    client, futures = Client(ros.node), []
+    ros.meet("layerpoly")
+    while len(futures) < 200:
+        futures.append(client.send(tick()))
+        time.sleep(0.003)
+    assert (client.pending, futures[0].done()) == (200, False)
+    client.close()
+    answered = [future for future in futures if not future.cancelled()]
+    assert answered == futures[: len(answered)]
+    assert ticks_in(ros.beliefs()["tally"]) >= len(answered) > 1

@@ -91,6 +91,17 @@ def test_a_queue_that_overflows_reorders_nothing(ros):
     assert_in_order(ros, [client.send(update) for update in steps(20)])
 
 
+def test_a_node_that_is_paused_in_mid_stream_reorders_nothing(ros):
+    ros.start_layerpoly(HOME)
+    ros.apply(variables=[TALLY])
+    client, futures = Client(ros.node), []
+    for _ in range(4):
+        futures += [client.send(update) for update in steps(100)]
+        ros.until(futures[-290].done)
+        assert ros.transition("deactivate") and ros.transition("activate")
+    assert_in_order(ros, futures)
+
+
 @pytest.mark.parametrize("heard", [2, 3], ids=["a refusal last", "a refusal within"])
 def test_after_a_restart_what_was_refused_stays_refused(ros, tmp_path, heard):
     node = ros.start_layerpoly(HOME, store=tmp_path / "world.db")
