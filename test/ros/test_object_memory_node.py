@@ -1,5 +1,6 @@
 """Frames in, objects out, between the real bridge and the real node. It needs no tf2."""
 
+import json
 import math
 import signal
 import threading
@@ -7,12 +8,11 @@ from pathlib import Path
 
 import pytest
 from rclpy.qos import qos_profile_sensor_data
-from ros_harness import LATCHED, PATIENCE
+from ros_harness import LATCHED, PATIENCE, executable
 from visualization_msgs.msg import Marker, MarkerArray
 
 from layerpoly_ros.msg import Frame, Objects, Score, Sighting, View
-from layerpoly_ros.ros.objects import find_objects, stamp_to_message
-from layerpoly_ros.ros.remote import Connection
+from layerpoly_ros.ros.objects import stamp_to_message
 from layerpoly_ros.srv import FindObjects
 
 ROOM = Path(__file__).parents[1] / "detections" / "room.yaml"
@@ -102,11 +102,13 @@ def test_things_are_remembered_found_shown_and_missed(ros):
     ):
         response = find(ros, **request)
         assert not response.success and message in response.message
-    connection = Connection(f"{ros.namespace}/layerpoly_detections", PATIENCE)
-    (hit,) = find_objects(connection, "laptop", near=(3, 3), radius=1)
-    connection.close(1)
-    belief = ros.beliefs()[f"{laptop.id}.category"]["laptop"]
-    assert (hit.id, hit.category, hit.probability) == (laptop.id, "laptop", pytest.approx(belief))
+    question = ("laptop", "--near", "3,3", "--radius", 1, "--json")
+    node = f"{ros.namespace}/layerpoly_detections"
+    command = ros.run(executable("layerpoly"), "find", *question, "--node", node)
+    assert command.wait(PATIENCE) == 0
+    (hit,) = json.loads(command.output)["objects"]
+    assert (hit["id"], hit["category"]) == (laptop.id, "laptop")
+    assert hit["probability"] == pytest.approx(ros.beliefs()[f"{laptop.id}.category"]["laptop"])
 
     arrays = ros.listen(MarkerArray, "layerpoly_detections/markers", LATCHED)
     shown = [each for each in ros.until(lambda: arrays)[-1].markers if each.action == Marker.ADD]
