@@ -31,6 +31,7 @@ from layerpoly_ros.world import World
 _ROOM, _KEPT = 5, 15
 _ANSWERED, _SNAPSHOT = b".", b"S"
 _OPENING, _UPDATING, _SAVING = "while it opens", "among updates", "as a snapshot is put in"
+_SECONDS_TO_KILL = {_OPENING: 0.05, _UPDATING: 0.015, _SAVING: 0.004}
 _TOLERANCE = 1e-9
 
 
@@ -52,8 +53,8 @@ def report(count: int = 1000) -> None:
     error = 0.0
     with (
         tempfile.TemporaryDirectory() as scratch,
-        mock.patch.multiple(journal, _LEAST_FOR_A_PROCESS=2**13, _PATIENCE=1000),
-        mock.patch.multiple(writer, _CHECKPOINT_BYTES=2**15),
+        mock.patch.multiple(journal, _LEAST_FOR_A_PROCESS=2**12, _PATIENCE=1000),
+        mock.patch.multiple(writer, _CHECKPOINT_BYTES=2**14),
     ):
         folder, copy = Path(scratch, "store"), Path(scratch, "copy")
         folder.mkdir()
@@ -112,7 +113,7 @@ def _kill_one(
             while awaited not in heard and (more := pipe.read(4096)):
                 heard += more
                 assert time.monotonic() < deadline, "no snapshot was made"
-            time.sleep(rng.uniform(0, 0.004 if aim == _SAVING else 0.05))
+            time.sleep(rng.uniform(0, _SECONDS_TO_KILL[aim]))
         finally:
             os.kill(victim, signal.SIGKILL)
             status = os.waitpid(victim, 0)[1]
@@ -133,7 +134,7 @@ def _work(truth: World, store: Path, updates: Iterator[Update], pipe: int, paced
             world.apply(update)
             os.write(pipe, _ANSWERED)
             if paced and not saving:  # Every update has to be checked, so wait with fewer.
-                time.sleep(0.003)
+                time.sleep(0.02)
 
 
 def _distance(found: World, truth: World) -> float:

@@ -33,14 +33,13 @@ class Journal:
     """`read`, then `start`, then `append` and `tidy` for each change, then `close`.
 
     A write that fails raises Refused, and leaves its reason in `error` until one succeeds.
-    Without `compact`, every snapshot is taken by `tidy` itself.
     """
 
-    def __init__(self, path: str, sync: str, compact: Compact | None = None) -> None:
+    def __init__(self, path: str, sync: str, compact: Compact) -> None:
         self._name = path
         self._path = Path(path).expanduser().resolve()
         self._sync = sync == "power"
-        self._compactor = Compactor(self._path, compact) if compact else None
+        self._compactor = Compactor(self._path, compact)
         self._writer: Writer | None = None
         self._threads: dict[str, threading.Thread] = {}
         self._pauses = itertools.cycle([True, False, False, False])
@@ -87,14 +86,8 @@ class Journal:
         self._snapshot_bytes, self._added = stored.snapshot_bytes, stored.journal_bytes
         return stored
 
-    @property
-    def outgrown(self) -> bool:
-        """Whether the journal has grown past the snapshot."""
-        return self._outgrown(_LEAST_JOURNAL)
-
-    def start(self, first: Take | tuple[Record, dict[str, Any]] | None) -> None:
+    def start(self, take: Take) -> None:
         """Open the store for writing. A new one is given its model and its first snapshot."""
-        take = first if callable(first) else lambda: first[1] if first else {}
         try:
             if self._new:
                 # An empty file that is there already may be a mount, or have rights of its own.
@@ -105,8 +98,7 @@ class Journal:
         except FAILURES as error:
             raise InputError(f"cannot open the store {self._name}: {error}") from None
         self._spilled = []
-        if callable(first):
-            self._shorten(take)
+        self._shorten(take)
 
     def append(self, revision: int, entry: dict[str, Any]) -> None:
         """Record one change."""
@@ -127,8 +119,7 @@ class Journal:
             self._begin("checkpoint", writer.checkpoint)
         if self._outgrown(_LEAST_FOR_A_PROCESS):
             late = self._process_failed or self._outgrown(_LEAST_FOR_A_PROCESS, _PATIENCE)
-            compactor = self._compactor
-            if late or not compactor or not self._begin("snapshot", self._compact, compactor):
+            if late or not self._begin("snapshot", self._compact):
                 self._shorten(take)
 
     def replace(self, revision: int, snapshot: dict[str, Any]) -> None:
@@ -187,10 +178,10 @@ class Journal:
                 snapshot = take()
                 self.replace(snapshot["revision"], snapshot)
 
-    def _begin(self, job: str, work: Callable[..., None], *arguments: object) -> bool:
+    def _begin(self, job: str, work: Callable[[], None]) -> bool:
         """Have a thread do a job, unless one is at it. False if there can be no thread."""
         if job not in self._threads:
-            thread = threading.Thread(None, work, f"store {job}", arguments, daemon=True)
+            thread = threading.Thread(target=work, name=f"store {job}", daemon=True)
             try:
                 thread.start()
             except RuntimeError:
@@ -198,25 +189,23 @@ class Journal:
             self._threads[job] = thread
         return True
 
-    def _compact(self, compactor: Compactor) -> None:
+    def _compact(self) -> None:
         try:
-            done = compactor.run()
+            done = self._compactor.run()
             if self._writer:
                 self._writer.put_snapshot(done.revision, done.data)
                 self._snapshot_bytes = done.snapshot_bytes
                 self._covered += done.journal_bytes
         except FAILURES as error:
-            if not compactor.stopped:
+            if not self._compactor.stopped:
                 _LOG.warning("%s: an update will wait for a snapshot: %s", self._name, error)
                 self._process_failed = True
 
     def _finish_upkeep(self) -> None:
-        if self._compactor:
-            self._compactor.stop()
+        self._compactor.stop()
         while self._threads:
             self._threads.popitem()[1].join()
-        if self._compactor:
-            self._compactor.stopped = self._process_failed = False
+        self._compactor.stopped = self._process_failed = False
 
     def _rescue(self, take: Take) -> bool:
         contents = self._contents(take)

@@ -163,7 +163,7 @@ def fill(path: Path, contents: Contents) -> None:
     """Make a store of a file that is absent or empty."""
     with closing(connect(path, "mode=rwc")) as database:
         database.executescript(
-            f"""PRAGMA page_size = 1024; PRAGMA auto_vacuum = FULL; BEGIN;
+            f"""PRAGMA page_size = {stamps.PAGE}; PRAGMA auto_vacuum = FULL; BEGIN;
             PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {contents.format};
             CREATE TABLE model (data BLOB NOT NULL);
             CREATE TABLE snapshot (revision INTEGER NOT NULL, data BLOB NOT NULL);

@@ -15,11 +15,11 @@ _HEAD = struct.Struct("<QQI")  # revision, length, checksum
 
 
 class Spill:
-    """`rows` are those that SQLite does not have yet."""
+    """`rows` are those that SQLite does not have yet: at first, those that a crash left."""
 
-    def __init__(self, path: Path, run: str, sync: bool) -> None:
-        self.file = path.open("wb", buffering=0)
-        self.rows: list[Row] = []
+    def __init__(self, path: Path, run: str, sync: bool, rows: list[Row]) -> None:
+        self.file = open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "wb", 0)  # noqa: SIM115
+        self.rows = rows
         self._run, self._sync, self._end = run, sync, 0
 
     def add(self, revision: int, data: bytes) -> None:

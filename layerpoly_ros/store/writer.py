@@ -19,8 +19,8 @@ from layerpoly_ros.store.spill import Row, Spill
 FAILURES = (sqlite3.Error, OSError)
 """What a write may raise."""
 
-_CHECKPOINT_BYTES = 2**20
-_COMMIT_BYTES = 2048  # about what a commit adds to the -wal, beside its record
+_CHECKPOINT_BYTES = 2**21
+_COMMIT_BYTES = 4500  # about what a commit adds to the -wal, beside its record
 
 
 class Writer:
@@ -32,7 +32,7 @@ class Writer:
         self._run = stamps.new_run()
         self._gate = threading.Lock()  # Held briefly, to use or to hand over the connection.
         self._turn = threading.Lock()  # Held for all of a slow job.
-        self._busy = False
+        self._busy = self._claimed = False
         self._logged = 0
         with ExitStack() as stack:
             # Closing any handle on a database drops SQLite's locks, so this one is closed last.
@@ -43,23 +43,18 @@ class Writer:
             stack.callback(database.close)
             database.executescript(
                 f"""PRAGMA journal_mode = WAL; PRAGMA synchronous = {"FULL" if sync else "NORMAL"};
-                PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = {2**21};
+                PRAGMA wal_autocheckpoint = 0; PRAGMA journal_size_limit = {2**22};
                 PRAGMA secure_delete = FAST;"""
             )
             self._stamps = {self._stamp_on_disk(), stamps.current(database)}
-            with self._transaction():
-                database.execute(f"PRAGMA user_version = {layout.FORMAT}")
-                layout.insert(database, spilled)
-                stamps.renew(database, self._run)
-            # The file itself gets this run's stamp, which no earlier copy of it has.
-            self._stamps.add(stamps.current(database))
-            self._checkpoint()
             stamps.current(self._reader)
-            self._spill = Spill(Path(self._spill_name), self._run, sync)
+            self._spill = Spill(Path(self._spill_name), self._run, sync, spilled)
             stack.callback(self._spill.file.close)
             self._inodes = {self._name: os.fstat(self._file.fileno())}
             for each in (self._wal_name, self._spill_name):
                 self._inodes[each] = os.stat(each)
+            with suppress(*FAILURES):  # On a full disk, what is stored can still be read.
+                self._claim()
             stack.pop_all()
 
     @property
@@ -78,6 +73,7 @@ class Writer:
     def append(self, revision: int, data: bytes) -> None:
         """Add a row to the journal."""
         self._check(self._wal_name)
+        self._claim()
         with self._gate:
             if self._busy:
                 self._check(self._spill_name)
@@ -89,8 +85,9 @@ class Writer:
 
     def put_snapshot(self, revision: int, data: bytes) -> None:
         """Replace the snapshot, and the journal up to it. This is slow, and for any thread."""
+        self._check(self._wal_name)
+        self._claim()
         with self._slow_job():
-            self._check(self._wal_name)
             with self._transaction():
                 self._database.execute("DELETE FROM journal WHERE revision <= ?", [revision])
                 self._database.execute(
@@ -122,6 +119,18 @@ class Writer:
                 os.unlink(self._shm_name)
         self._spill.file.close()
         self._file.close()
+
+    def _claim(self) -> None:
+        """Before the first write, give the file a stamp that no earlier copy of it has."""
+        if self._claimed:
+            return
+        with self._slow_job():
+            with self._transaction():
+                self._database.execute(f"PRAGMA user_version = {layout.FORMAT}")
+                self._stamp()
+            self._claimed = True
+            with suppress(*FAILURES):
+                self._checkpoint()
 
     def _check(self, side_file: str) -> None:
         if self.lost:
@@ -172,5 +181,8 @@ class Writer:
         if not blocked and moved == frames:
             self._stamps = {stamps.current(database)}
         with self._transaction():
-            stamps.renew(database, self._run)
-            self._stamps = self._stamps | {stamps.current(database)}
+            self._stamp()
+
+    def _stamp(self) -> None:
+        stamps.renew(self._database, self._run)
+        self._stamps = self._stamps | {stamps.current(self._database)}

@@ -7,7 +7,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -128,19 +128,40 @@ def test_another_programs_database_and_a_folder_are_refused(tmp_path):
         home(store=tmp_path)
 
 
-def test_a_full_disk_refuses_the_update_and_the_store_recovers(store):
+@contextmanager
+def disk_of(size):
     handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+
+
+def test_a_store_opens_on_a_full_disk(store, tmp_path):
+    with home(store=store) as world:
+        for _ in range(40):
+            world.apply({})
+        before = picture(world)
+        for suffix in ("", "-wal"):
+            shutil.copy(f"{store}{suffix}", tmp_path / f"killed.db{suffix}")
+    with disk_of(2**15):  # SQLite needs this much for the -shm.
+        world = home(store=tmp_path / "killed.db")
+        assert_same(world, before)
+    with world:
+        world.apply({})
+    with home(store=tmp_path / "killed.db") as world:
+        assert world.revision == 71
+
+
+def test_a_full_disk_refuses_the_update_and_the_store_recovers(store):
     with home(store=store) as world:
         world.apply({})
         before = picture(world)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (1, limits[1]))
-        try:
-            with pytest.raises(Refused, match="cannot write to the store"):
-                world.apply(new_object("new", "den"))
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-            signal.signal(signal.SIGXFSZ, handler)
+        with disk_of(1), pytest.raises(Refused, match="cannot write to the store"):
+            world.apply(new_object("new", "den"))
         assert_same(world, before)
         assert "cannot write" in world.statistics().store_error
         world.apply(new_object("new", "den"))

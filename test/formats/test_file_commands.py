@@ -116,3 +116,14 @@ def test_standard_networks_survive_export(tmp_path, shared, name, kind):
     variables = read_model(shared / "networks" / f"{name}.bif.gz").variables
     write_network(tmp_path / f"a.{kind}", variables, {})
     assert_network(read_model(tmp_path / f"a.{kind}").variables, described(variables))
+
+
+def test_backup_copies_a_store(tmp_path, capsys):
+    store, copy = tmp_path / "world.db", tmp_path / "copy.db"
+    model = FILES / "porch.bif"
+    wanted = beliefs(capsys, model, FILES / "porch.jsonl", "--set", f"store={store}")
+    command = ["backup", str(store), str(copy)]
+    assert [main(command), main(command), main([*command, "--replace"])] == [0, 2, 0]
+    assert "copy.db: revision 2" in capsys.readouterr().out
+    found = beliefs(capsys, model, "--set", f"store={copy}")
+    assert found["weather"] == pytest.approx(wanted["weather"])
