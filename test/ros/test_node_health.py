@@ -126,7 +126,7 @@ def test_a_store_that_cannot_grow_refuses_updates_and_is_an_error(ros, tmp_path)
     ros.apply(variables=[TALLY])
     assert ros.diagnosis()[1]["store"] == "ok"
     limits = resource.prlimit(node.pid, resource.RLIMIT_FSIZE)
-    resource.prlimit(node.pid, resource.RLIMIT_FSIZE, (4096, limits[1]))
+    resource.prlimit(node.pid, resource.RLIMIT_FSIZE, (1, limits[1]))
     assert ros.apply(**tick()).status == UpdateResult.REFUSED
     assert ros.diagnosis()[0].level == DiagnosticStatus.ERROR
 
