@@ -12,15 +12,22 @@ from importlib.metadata import version
 THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
+def _ros() -> None:
+    from benchmarks import over_ros  # Only this part needs ROS.
+
+    over_ros.report()
+
+
 def main() -> None:
     os.environ.update(dict.fromkeys(THREADS, "1"))  # NumPy reads these when it is imported.
-    from benchmarks import report
+    from benchmarks import report, rooms
 
     parts: dict[str, Callable[[], None]] = {
         "house": report.house,
         "networks": report.networks,
         "growth": report.growth,
-        "ros": report.ros,
+        "ros": _ros,
+        "rooms": rooms.report,
         "dense": report.dense,
         "turnover": report.turnover,
     }

@@ -8,8 +8,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from benchmarks import peer, races, workloads
-from benchmarks.peer import timed
-from benchmarks.workloads import Update
+from benchmarks.workloads import Update, timed
 from layerpoly_ros.world import InputError, World
 
 WIDTH, DEPTH = 10, 6

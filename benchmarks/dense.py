@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import workloads
-from benchmarks.peer import timed
-from benchmarks.workloads import Update
+from benchmarks.workloads import Update, timed
 from layerpoly_ros.world import World
 
 CLASSES = {6: 12, 7: 8, 8: 7, 9: 5, 10: 5}

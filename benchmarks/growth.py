@@ -9,9 +9,8 @@ from collections.abc import Callable, Iterator
 from statistics import median
 
 from benchmarks import workloads
-from benchmarks.peer import timed
 from benchmarks.races import apply_and_read, house_of
-from benchmarks.workloads import Update
+from benchmarks.workloads import Update, timed
 from layerpoly_ros.polytree.layers import LayeredPolytree
 from layerpoly_ros.undo import UndoLog
 from layerpoly_ros.world import World

@@ -2,26 +2,17 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyagrum as gum
 
 from layerpoly_ros.model.schema import PlainVariable
 
-T = TypeVar("T")
 Beliefs = Mapping[str, np.ndarray]
 ENGINES = (gum.LazyPropagation, gum.ShaferShenoyInference)
 gum.setNumberOfThreads(1)
-
-
-def timed(work: Callable[..., T], *arguments: Any) -> tuple[float, T]:
-    """Seconds taken, and the result."""
-    start = time.perf_counter()
-    result = work(*arguments)
-    return time.perf_counter() - start, result
 
 
 def network(variables: Sequence[PlainVariable]) -> Any:

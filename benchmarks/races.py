@@ -14,8 +14,8 @@ import numpy as np
 import pyagrum as gum
 
 from benchmarks import peer, workloads
-from benchmarks.peer import Beliefs, timed
-from benchmarks.workloads import NETWORKS, Update
+from benchmarks.peer import Beliefs
+from benchmarks.workloads import NETWORKS, Update, timed
 from layerpoly_ros.formats import read_updates
 from layerpoly_ros.world import World
 

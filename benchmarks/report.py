@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean, median
@@ -11,6 +10,7 @@ from statistics import geometric_mean, median
 from benchmarks import clustering, plots, races
 from benchmarks import dense as dense_rooms
 from benchmarks import growth as growing
+from benchmarks.tables import ms, table
 from benchmarks.workloads import NETWORKS
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
@@ -29,9 +29,9 @@ def house() -> None:
     }
     if NETWORKS.is_dir():
         rows["Load `diabetes.bif.gz`"] = races.load_diabetes()
-    _table(
+    table(
         ["Work", "layerpoly_ros, ms", "pyAgrum, ms", "Times as fast"],
-        ([name, _ms(r.ours), _ms(r.theirs), f"{r.ratio:.1f}"] for name, r in rows.items()),
+        ([name, ms(r.ours), ms(r.theirs), f"{r.ratio:.1f}"] for name, r in rows.items()),
     )
 
 
@@ -53,31 +53,15 @@ def networks() -> None:
 def growth() -> None:
     """Time and memory against size."""
     adding = {shape: growing.add_times(shape) for shape in growing.SHAPES}
-    _table(
+    table(
         ["Shape", "At 1,000, ms", "At 10,000, ms", "Ratio"],
-        (
-            [s, _ms(t[1000]), _ms(t[10_000]), f"{t[10_000] / t[1000]:.2f}"]
-            for s, t in adding.items()
-        ),
+        ([s, ms(t[1000]), ms(t[10_000]), f"{t[10_000] / t[1000]:.2f}"] for s, t in adding.items()),
     )
     cycle = growing.longest_cycle_times()
     each = ", ".join(f"{1e6 * seconds / size:.1f} at {size}" for size, seconds in cycle.items())
     print(f"\nAddNode at its worst, in microseconds a node: {each}")
     print(f"Memory at 10,000 objects: {growing.bytes_per_variable():.0f} bytes a variable")
     plots.growth(adding, cycle, IMAGES / "growth.png")
-
-
-def ros() -> None:
-    """Update to result over DDS."""
-    from benchmarks.over_ros import measure
-
-    _table(
-        ["Server", "Median, ms", "p99, ms", "Updates a second"],
-        (
-            [name, f"{row['median_ms']:.2f}", f"{row['p99_ms']:.2f}", f"{row['rate']:.0f}"]
-            for name, row in measure().items()
-        ),
-    )
 
 
 def dense() -> None:
@@ -92,11 +76,11 @@ def dense() -> None:
         ]
         errors = [run.error for run in runs]
         rested = f"{sum(run.converged for run in runs)} of {len(runs)}"
-        seconds = _ms(median(run.seconds for run in runs))
+        seconds = ms(median(run.seconds for run in runs))
         rows.append(
             [objects, classes, f"{median(errors):.4f}", f"{max(errors):.4f}", rested, seconds]
         )
-    _table(
+    table(
         ["Objects", "Classes", "Median error", "Largest error", "Converged", "Last object, ms"],
         rows,
     )
@@ -106,14 +90,14 @@ def dense() -> None:
 
 def turnover() -> None:
     """A steady population over 100,000 updates."""
-    _table(
+    table(
         ["Updates", "Median, ms", "Resident, MB"],
-        ([count, _ms(seconds), f"{held:.1f}"] for count, seconds, held in growing.turnover()),
+        ([count, ms(seconds), f"{held:.1f}"] for count, seconds, held in growing.turnover()),
     )
 
 
 def _comparisons(title: str, rows: dict[str, clustering.Comparison]) -> None:
-    _table(
+    table(
         [
             title,
             *(f"Table: {e}" for e in ENGINES),
@@ -124,19 +108,9 @@ def _comparisons(title: str, rows: dict[str, clustering.Comparison]) -> None:
             [
                 name,
                 *(f"{math.log10(row.tables[engine]):.1f}" for engine in ENGINES),
-                *(_ms(row.seconds[e]) if e in row.seconds else "too large" for e in ENGINES),
+                *(ms(row.seconds[e]) if e in row.seconds else "too large" for e in ENGINES),
                 f"{row.seconds['pyAgrum'] / row.seconds['auto']:.1f}",
             ]
             for name, row in rows.items()
         ),
     )
-
-
-def _ms(seconds: float) -> str:
-    return f"{1e3 * seconds:.0f}" if seconds >= 0.1 else f"{1e3 * seconds:.3g}"
-
-
-def _table(head: list[str], rows: Iterable[Iterable[object]]) -> None:
-    print(f"\n| {' | '.join(head)} |\n|---|{'--:|' * (len(head) - 1)}")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)

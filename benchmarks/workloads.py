@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,7 +22,16 @@ from layerpoly_ros.model.schema import (
 )
 
 Update = dict[str, Any]
-NETWORKS = Path(__file__).resolve().parents[2] / "shared" / "networks"
+T = TypeVar("T")
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+NETWORKS = SHARED / "networks"
+
+
+def timed(work: Callable[..., T], *arguments: Any) -> tuple[float, T]:
+    """Seconds taken, and the result."""
+    start = time.perf_counter()
+    result = work(*arguments)
+    return time.perf_counter() - start, result
 
 
 def names(stem: str, count: int) -> tuple[str, ...]:

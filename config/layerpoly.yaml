@@ -13,8 +13,12 @@
     engine: auto
     # The most entries in one table. Each takes 8 bytes.
     max_table_entries: 16777216
-    # What to do with an update that needs a larger table: refuse or approximate.
+    # The most entries in all tables together.
+    max_total_entries: 536870912
+    # What to do with an update that needs larger tables: refuse or approximate.
     over_budget: refuse
+    # With approximate, the most entries to spend on one dense part exactly.
+    max_work: 2097152
     # Give each result the log probability of its evidence.
     surprise: true
 

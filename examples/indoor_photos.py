@@ -1,6 +1,17 @@
 """Fit a model to detections and labelled boxes, and measure it on photos that it has not seen.
 
-For each detection, the question is what its box really shows. docs/learning.md has the method.
+For each detection, the question is what its box really shows. In order of score, each takes the
+free labelled box that it overlaps most, if the intersection over union is at least 0.5, and is
+otherwise clutter. Labelled classes that the detector never reports are one further state. Objects
+that it missed are not counted.
+
+  detector alone          its score for its class, and the rest spread evenly
+  confusion table         a fitted prior, and sensors for the class and the score in three bands
+  + scene                 each photo is one of four kinds, which have no labels and are found by EM
+  + scene and relations   a box that rests on another depends on that one's class, not the scene
+
+Each fit sees only its training photos. The prior weights and the bands were not tuned. Photos of
+one room may fall in different folds, so expect less in a new building.
 """
 
 from __future__ import annotations
@@ -210,7 +221,9 @@ def run(args: argparse.Namespace) -> None:
 
 def main() -> int:
     """Run from the command line."""
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("detections", help="CSV: photo, class, score, left, top, right, bottom")
     parser.add_argument("labels", help="CSV: photo, class, left, top, right, bottom")
     parser.add_argument("--folds", type=int, default=5, help="default: 5")

@@ -28,6 +28,12 @@ class QueryError(ValueError):
 class NotConverged(RuntimeWarning):
     """An answer rests on propagation that did not come to rest."""
 
+    def __init__(
+        self,
+        text: str = "The approximation did not converge, so approximate beliefs may be far off.",
+    ) -> None:
+        super().__init__(text)
+
 
 def quoted(name: object) -> str:
     """A name from outside, made safe to print: escaped, and cut if it is long."""
@@ -42,11 +48,14 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(map(quoted, every[:most])) + rest
 
 
-def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
-    """Say that `name` is no known `kind`, and offer the nearest valid name."""
+def unknown(kind: str, name: object, valid: Iterable[str], as_typed: bool = False) -> str:
+    """Say that `name` is no known `kind`, and offer the nearest valid name.
+
+    `as_typed` is for a name from a model file, which no reader of YAML 1.1 has changed.
+    """
     choices = list(valid)
     near = difflib.get_close_matches(str(name)[:200], choices[:2000], n=1)
-    if typed := _unquoted(name, choices[:2000]):
+    if not as_typed and (typed := _unquoted(name, choices[:2000])):
         hint = f'YAML, as in `ros2 topic pub`, turns {typed} into {name}, so quote it: "{typed}"'
     elif near and normalize("NFC", near[0]) == normalize("NFC", str(name)):
         hint = f"{name!a} and {near[0]!a} are the same letters in two Unicode forms"

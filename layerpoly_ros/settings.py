@@ -35,10 +35,16 @@ class Settings:
         choices=("auto", "polytree"),
     )
     max_table_entries: int = _limit(2**24, "The most entries in one table. Each takes 8 bytes.")
+    max_total_entries: int = setting(
+        2**29, "The most entries in all tables together.", range=(1, 2**40)
+    )
     over_budget: str = setting(
         "refuse",
-        "What to do with an update that needs a larger table.",
+        "What to do with an update that needs larger tables.",
         choices=("refuse", "approximate"),
+    )
+    max_work: int = _limit(
+        2**21, "With over_budget: approximate, the most entries to spend on one dense part exactly."
     )
     surprise: bool = setting(True, "Give each result the log probability of its evidence.")
     store: str = setting("", "SQLite file that keeps the world across restarts. Empty for none.")

@@ -10,14 +10,12 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from layerpoly_ros.cli.progress import track, working
-from layerpoly_ros.errors import InputError, Refused, quoted, unknown
+from layerpoly_ros.errors import InputError, NotConverged, Refused, quoted, unknown
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.view.text import counted, printable
 
 if TYPE_CHECKING:
     from layerpoly_ros.world import Result, World
-
-NOT_CONVERGED = "The approximation did not converge, so approximate beliefs may be far off."
 
 _SETTINGS = {spec.name: spec for spec in fields(Settings)}
 _FLAGS = ("engine", "max_table_entries", "over_budget")
@@ -120,7 +118,7 @@ def loaded_world(args: argparse.Namespace) -> Iterator[tuple[World, int]]:
                 refused += 1
                 report_line(args.updates, line, f"refused: {result}")
         if not world.statistics().converged:
-            print(NOT_CONVERGED, file=sys.stderr)
+            print(NotConverged(), file=sys.stderr)
         yield world, refused
 
 

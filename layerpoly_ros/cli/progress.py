@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 from layerpoly_ros.view.text import printable
@@ -19,13 +20,20 @@ def track(iterable: Iterable[T], description: str, total: int | None = None) -> 
     """Yield the items, and count them on standard error."""
     if total is None and isinstance(iterable, Sized):
         total = len(iterable)
+    with stepping(description, total) as step:
+        for item in iterable:
+            yield item
+            step()
+
+
+@contextmanager
+def stepping(description: str, total: int | None) -> Iterator[Callable[[], None]]:
+    """A function to call after each step, which counts them on standard error."""
     count = "{task.completed:,.0f}" + (f" of {total:,}" if total else "")
     with _display(count) as progress:
         # A task that has not started gets a moving bar. Rich 11 has no other for an unknown total.
         task = progress.add_task(printable(description), total=total or 1, start=bool(total))
-        for item in iterable:
-            yield item
-            progress.advance(task)
+        yield partial(progress.advance, task)
 
 
 @contextmanager

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 from layerpoly_ros.cli.asking import beliefs_data, finite, print_json, print_lines
 from layerpoly_ros.cli.loading import (
-    NOT_CONVERGED,
     Outcome,
     add_world_arguments,
     open_world,
@@ -19,7 +18,8 @@ from layerpoly_ros.cli.loading import (
     totals,
 )
 from layerpoly_ros.cli.progress import working
-from layerpoly_ros.errors import Refused
+from layerpoly_ros.errors import NotConverged, Refused
+from layerpoly_ros.view.doubts import doubts
 from layerpoly_ros.view.listing import belief_lines, waiting_line
 from layerpoly_ros.view.source import Belief, LocalSource
 from layerpoly_ros.view.text import counted, from_log
@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with open_world(args) as world:
         report = _report(replay(world, args.updates), args.updates)
-        with working("Computing beliefs"):
+        with working("Computing beliefs"), doubts():  # The summary says it.
             beliefs = LocalSource(world).beliefs([])
         structure, converged = world.structure(), world.statistics().converged
     if args.json:
@@ -106,7 +106,7 @@ def _summary(
     exactness = f"{approximate:,} approximate" if approximate else "all exact"
     yield f"{log}; {size}, {exactness}"
     if not converged:
-        yield NOT_CONVERGED
+        yield str(NotConverged())
     for item in structure["waiting"]:
         yield f"Waiting: {waiting_line(item)}"
     least = heapq.nsmallest(_MOST_SURPRISES, report.surprise, key=lambda s: s["log_probability"])

@@ -62,7 +62,7 @@ class _Owner:
             valid = list(self.states)
             for each, other in self.roles.items():
                 valid += [f"{each}.{known}" for known in (other.states if other else ())]
-            raise Mistake(line, unknown("attribute", name, valid))
+            raise Mistake(line, unknown("attribute", name, valid, as_typed=True))
         if not holder.states[attribute]:
             raise Mistake
         return Ref(role, attribute), holder.states[attribute]
@@ -84,7 +84,7 @@ class _Reader:
         version = top.get("layerpoly")
         if version is None:
             checks.add(root.line, f"a model needs its format version: `layerpoly: {VERSION}`")
-        elif as_text(version, "a version number") != VERSION:
+        elif as_text(version, "a version number") not in (VERSION, f"{VERSION}.0"):
             raise Mistake(
                 version.line,
                 f"format version {quoted(version.value)} is not supported, only {VERSION}",
@@ -135,7 +135,9 @@ class _Reader:
             with checks.part():
                 roles[role] = as_text(item, "a type")
                 if roles[role] not in self._types:
-                    raise Mistake(item.line, unknown("type", roles[role], self._types))
+                    raise Mistake(
+                        item.line, unknown("type", roles[role], self._types, as_typed=True)
+                    )
                 owner.roles[role] = self._types[roles[role]]
         attributes = self._attributes(owner, fields, (*_ATTRIBUTE_KEYS, "observed"))
         influences = {}
@@ -175,7 +177,7 @@ class _Reader:
         if node is not None:
             with self._checks.part():
                 if as_text(node) not in valid:
-                    raise Mistake(node.line, unknown(kind, node.value, valid))
+                    raise Mistake(node.line, unknown(kind, node.value, valid, as_typed=True))
                 return as_text(node)
         return None
 

@@ -67,7 +67,7 @@ class Fields:
         self._hints = []
         for key, item in self._nodes.items():
             if key not in keys:
-                self._hints.append(unknown("key", key, keys))
+                self._hints.append(unknown("key", key, keys, as_typed=True))
                 checks.add(item.line, self._hints[-1])
 
     def get(self, key: str) -> Node | None:
@@ -143,8 +143,23 @@ def fill_table(
             checks.add(
                 node.line, f'no entry for {missing} of {quoted(parent)}; "*" would cover the rest'
             )
-        for place in places:
-            fill_table(checks, named[labels[place]], parts[place], inner, states)
+        items = [named[labels[place]] for place in places]
+        if not inner and (rows := _sound_rows(items, len(states))) is not None:
+            parts[places] = rows[:, None]
+        else:
+            for place, item in zip(places, items, strict=True):
+                fill_table(checks, item, parts[place], inner, states)
+
+
+def _sound_rows(nodes: Sequence[Node], width: int) -> np.ndarray | None:
+    """Many rows at once, if all are lists with no mistake. Only a mistake needs its line."""
+    if not all(type(node.value) is list and len(node.value) == width for node in nodes):
+        return None
+    try:
+        cells = [item for node in nodes for item in as_list(node, "numbers")]
+        return normalised(np.reshape(list(map(as_number, cells)), (-1, width)))
+    except (Mistake, RowError):
+        return None
 
 
 def _places(checks: Checks, named: dict[str, Node], states: Sequence[str], kind: str) -> list[int]:
@@ -152,5 +167,5 @@ def _places(checks: Checks, named: dict[str, Node], states: Sequence[str], kind:
     index = {state: place for place, state in enumerate(states)}
     for key, item in named.items():
         if key not in index:
-            checks.add(item.line, unknown(kind, key, states))
+            checks.add(item.line, unknown(kind, key, states, as_typed=True))
     return [index[key] for key in named if key in index]

@@ -24,17 +24,27 @@ class Impossible(Exception):
 
 
 class OverBudget(Exception):
-    """A table over `variables` would be past the limit."""
+    """A table over `variables` would be past the limit, or all tables would have `total` entries.
 
-    def __init__(self, variables: Iterable[Variable]) -> None:
+    `around` are the variables whose tables were being redone.
+    """
+
+    def __init__(
+        self, variables: Iterable[Variable], around: Iterable[Variable] = (), total: int = 0
+    ) -> None:
         self.variables = in_order(variables)
         self.entries = entries(self.variables)
+        self.around = list(around)
+        self.total = total
 
 
 class Variable:
-    """A discrete variable. `top` is the clique nearest the root that holds it."""
+    """A discrete variable. `top` is the clique nearest the root that holds it.
 
-    __slots__ = ("belief", "factors", "name", "number", "size", "top")
+    `known` is its state, if its evidence leaves it only one.
+    """
+
+    __slots__ = ("belief", "factors", "known", "name", "number", "size", "top")
 
     def __init__(self, name: str, size: int) -> None:
         self.name = name
@@ -43,6 +53,7 @@ class Variable:
         self.factors: dict[Factor, None] = {}
         self.top: Clique | None = None
         self.belief = EMPTY
+        self.known: int | None = None
 
 
 Scope = tuple[Variable, ...]
@@ -75,9 +86,24 @@ class Factor(Potential):
             scope = tuple([each for each in scope if each.size > 1]) or scope[-1:]
         self.scope = scope
 
+    @property
+    def guessed(self) -> bool:
+        """Whether its numbers came from an approximation. No belief that it reaches is exact."""
+        return False
+
     def shaped_logs(self) -> np.ndarray:
         """The logs, without the scale, with an axis for each variable."""
         return self.logs().reshape([variable.size for variable in self.scope])
+
+
+class Guess(Factor):
+    """A factor whose numbers came from an approximation."""
+
+    __slots__ = ()
+
+    @property
+    def guessed(self) -> bool:
+        return True
 
 
 class Epoch:

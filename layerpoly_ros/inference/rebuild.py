@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, combinations
+from itertools import chain, combinations, islice
+from typing import NamedTuple
 
 from layerpoly_ros.inference.factors import (
     Clique,
@@ -22,14 +24,28 @@ from layerpoly_ros.undo import UndoLog
 Region = dict[Clique, None]
 
 _SMALL = 4096  # a table up to this size is not worth a wider search
+_PASSES = 16  # about how often propagation reads a factor, where a clique is read once
+_FEW = 16  # cliques that may be redone only to make them smaller
+
+
+class Budget(NamedTuple):
+    """The most entries in one table, in all tables, and in the dear tables of one dense part.
+
+    A `work` of 0 is no limit.
+    """
+
+    table: int
+    total: int
+    work: int = 0
 
 
 class Compiler:
     """Keeps a forest of cliques that covers every factor. `built` are the last change's."""
 
-    def __init__(self, forest: CliqueForest, undo: UndoLog) -> None:
+    def __init__(self, forest: CliqueForest, undo: UndoLog, budget: Budget) -> None:
         self._forest = forest
         self._undo = undo
+        self._budget = budget
         self.tables_rebuilt = 0
         self.built: list[Scope] = []
 
@@ -37,14 +53,14 @@ class Compiler:
         self,
         removed: Sequence[Factor],
         added: Sequence[Factor],
-        limit: int,
         pack: int = 0,
         order: Sequence[Variable] = (),
     ) -> None:
-        """Swap factors, and build no table past `limit`. After OverBudget, roll back.
+        """Swap factors, within the budget. After OverBudget, roll back.
 
         Neighbouring new cliques are packed into one while it has at most `pack` entries. `order`
-        is an elimination order that is known to fit.
+        is an elimination order that is known to fit. A network that is packed is being loaded, and
+        is not held to the budget's work.
         """
         forest, undo = self._forest, self._undo
         self.built = []
@@ -72,12 +88,78 @@ class Compiler:
         region = dict.fromkeys(span(slack, needed))
         if slack:
             region = _widened(region)
-        draft = _best_draft(region, homeless, limit, order)
-        old, new = list(draft.region), draft.build(min(pack, limit))
+        limit, total, work = self._budget
+        if pack or not homeless:
+            work = 0
+        try:
+            draft = _best_draft(
+                region, homeless, self._cap(region, homeless) if work else limit, order
+            )
+        except OverBudget as failure:
+            failure.around = _variables(_widened(region), homeless)
+            raise
+        old, new, before = list(draft.region), draft.build(min(pack, limit)), forest.entries
         forest.replace(old, new)
         undo.add(forest.replace, new, old)
+        if homeless and forest.entries > max(total, before):
+            raise OverBudget((), _variables(new), forest.entries)
+        if work and draft.largest > _SMALL and sum(map(_excess, new)) > sum(map(_excess, old)):
+            _check_work(new, work)
         self.built = [clique.scope for clique in new]
         self.tables_rebuilt += len(new)
+
+    def may_fit(self, factors: Sequence[Factor]) -> bool:
+        """A quick check, which a set of factors must pass if it is to be compiled on its own."""
+        try:
+            eliminate([*{each.scope: 0 for each in factors}], self._cap({}, factors))
+        except OverBudget:
+            return False
+        return True
+
+    def _cap(self, region: Region, factors: Sequence[Factor]) -> int:
+        """The size past which a new table is sure to be too large, or too much work."""
+        sizes = [entries(each.scope) for each in region]
+        sizes += [_PASSES * entries(each.scope) for each in factors]
+        return min(self._budget.table, max(self._budget.work, _SMALL, *sizes))
+
+
+def gains_without(variable: Variable) -> bool:
+    """Whether the cliques that hold a variable are few and large, so that cutting it out pays."""
+    holders = list(islice(_holders(variable), _FEW + 1))
+    size = sum([entries(each.scope) for each in holders if len(each.scope) > 1])
+    if len(holders) > _FEW or size < 256 * len(holders) ** 2:
+        return False
+    count = len(_widened(dict.fromkeys(holders), _FEW))
+    return count <= _FEW and size >= 256 * count**2
+
+
+def _excess(clique: Clique) -> int:
+    """A clique's entries, if it is dear: if propagation would be quicker on its factors."""
+    size = entries(clique.scope)
+    tables = {frozenset(each.scope): each.values.size for each in clique.factors}
+    own = sum(tables.values())
+    return size if size > max(_SMALL, _PASSES * own) else 0
+
+
+def _check_work(new: Sequence[Clique], work: int) -> None:
+    """Refuse dear cliques that, with the dear ones that they share loops with, are too much."""
+    seen: set[Clique] = set()
+    for start in new:
+        part, spent = [start], 0
+        for clique in part:
+            if clique not in seen and (excess := _excess(clique)):
+                seen.add(clique)
+                spent += excess
+                if spent > work:
+                    raise OverBudget(clique.scope, _variables(part))
+                for link in clique.links:
+                    if len(link.scope) > 1:
+                        part += [link.owner, *link.members]
+
+
+def _variables(cliques: Iterable[Clique], factors: Iterable[Factor] = ()) -> list[Variable]:
+    scopes = [each.scope for each in cliques] + [each.scope for each in factors]
+    return [variable for scope in scopes for variable in scope]
 
 
 def _best_draft(
@@ -232,25 +314,27 @@ def _complete(scope: Scope) -> bool:
     return True
 
 
-def _holders(variable: Variable) -> list[Clique]:
-    found = [] if variable.top is None else [variable.top]
-    for clique in found:
-        for link in clique.links:
-            if link is not clique.up and variable in link.scope:
-                found += link.members
-    return found
+def _holders(variable: Variable) -> Iterator[Clique]:
+    groups: list[Iterable[Clique]] = [] if variable.top is None else [[variable.top]]
+    for group in groups:
+        for clique in group:
+            yield clique
+            below = [link for link in clique.links if link is not clique.up]
+            groups += [link.members for link in below if variable in link.scope]
 
 
-def _widened(region: Region) -> Region:
+def _widened(region: Region, most: float = math.inf) -> Region:
     """The region with the rest of its prime subgraphs (Flores, Gamez and Olesen).
 
     A link whose variables are all joined by factors stands in every good triangulation, so nothing
-    beyond it can gain from being redone.
+    beyond it can gain from being redone. The search ends once it has more than `most` cliques.
     """
     wider = dict(region)
     pending = list(region)
     seen: set[Link] = set()
     for clique in pending:
+        if len(wider) > most:
+            break
         for link in clique.links:
             if link not in seen:
                 seen.add(link)

@@ -20,6 +20,7 @@ class CliqueForest:
 
     `unsent` are the roots with messages to compute, and `unread` those with beliefs to compute.
     `log_weight` follows the log probability of all evidence, from wherever it was last zeroed.
+    `entries` counts those of all tables, and `changes` rises whenever a belief may have moved.
     """
 
     def __init__(self) -> None:
@@ -28,6 +29,8 @@ class CliqueForest:
         self.unread: dict[Clique, None] = {}
         self.log_weight = 0.0
         self.sizes: Counter[int] = Counter()
+        self.entries = 0
+        self.changes = 0
 
     def touch(self, clique: Clique) -> None:
         """Note that the numbers in `clique` changed."""
@@ -110,6 +113,7 @@ class CliqueForest:
 
     def _count(self, clique: Clique, step: int) -> None:
         size = entries(clique.scope)
+        self.entries += step * size
         self.sizes[size] += step
         if not self.sizes[size]:
             del self.sizes[size]
@@ -125,6 +129,7 @@ class CliqueForest:
 
     def _crown(self, root: Clique) -> None:
         self.roots[root] = self.unsent[root] = self.unread[root] = None
+        self.changes += 1
 
 
 def _hang(root: Clique, around: dict[Link, list[Clique]]) -> None:
@@ -142,6 +147,13 @@ def _hang(root: Clique, around: dict[Link, list[Clique]]) -> None:
                         member.up = link
                         link.admit(member)
                         pending.append(member)
+
+
+def root_of(clique: Clique) -> Clique:
+    """The root of the tree that `clique` is in."""
+    while clique.up is not None:
+        clique = clique.up.owner
+    return clique
 
 
 def children(clique: Clique) -> list[Clique]:

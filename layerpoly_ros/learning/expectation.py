@@ -7,6 +7,7 @@ import numpy as np
 from layerpoly_ros.inference.engine import Engine
 from layerpoly_ros.inference.factors import Factor, Scope, Variable, entries, in_order
 from layerpoly_ros.inference.potentials import Potential, from_logs, log
+from layerpoly_ros.inference.rebuild import Budget
 from layerpoly_ros.learning.families import Families, Family
 from layerpoly_ros.undo import UndoLog
 
@@ -18,7 +19,7 @@ class Expectation:
     factor, and the fully labelled share a single number. All factors lie end to end in *slots*.
     """
 
-    def __init__(self, families: Families, limit: int) -> None:
+    def __init__(self, families: Families, budget: Budget) -> None:
         self._spans: dict[Scope, slice] = {(): slice(0, 1)}
         self._counted: dict[Scope, None] = {}
         size, none = 1, np.empty(0, int)
@@ -45,7 +46,7 @@ class Expectation:
             if scope
         }
         self._undo = UndoLog()
-        self._engine = Engine(self._undo, limit)
+        self._engine = Engine(self._undo, budget)
         self._engine.change([], list(self._factors.values()))
 
     def counts(self, values: np.ndarray) -> tuple[np.ndarray, float]:

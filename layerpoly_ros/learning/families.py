@@ -6,7 +6,7 @@ variable of its own, and fixed tables take their maximum.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -29,32 +29,58 @@ class Family(NamedTuple):
     learned: bool = False
 
 
+class Announced(NamedTuple):
+    """The table of an `observed` attribute, its name, and the place of the observed state."""
+
+    name: str
+    table: np.ndarray
+    state: int
+
+
 class Families:
-    """The factors of all cases, and the state of each variable whose evidence leaves it one."""
+    """The factors of all cases, and the state of each variable whose evidence leaves it one.
+
+    The tables of `fixed`, by their identity, are not learned. Each has its logs there, or None to
+    be left out.
+    """
 
     def __init__(
-        self, model: Model, cases: Sequence[Case], parameters: Parameters, limit: int
+        self,
+        model: Model,
+        cases: Sequence[Case],
+        parameters: Parameters,
+        fixed: Mapping[int, np.ndarray | None],
+        limit: int,
     ) -> None:
         self.factors: list[Family] = []
         self.known: dict[Variable, int] = {}
         self._model = model
         self._parameters = parameters
         self._limit = limit
-        self._uncontested = _uncontested(model, cases)
+        self._fixed = fixed
+        # An engine writes to its variables, so it gets fresh ones.
+        self._fresh = fresh = {old: Variable(old.name, old.size) for case in cases for old in case}
         for case in cases:
-            # An engine writes to its variables, so it gets fresh ones.
-            fresh = {old: Variable(old.name, old.size) for old in case}
             for old, record in case.items():
                 causes = [(tuple(fresh[p] for p in parents), t) for parents, t in record.causes]
                 self._add_causes(fresh[old], causes)
                 self._add_readings(fresh[old], old.states, record)
 
+    def belief(self, old: WorldVariable) -> np.ndarray:
+        """The belief of one of the cases' variables, once an expectation has been taken."""
+        variable = self._fresh[old]
+        if variable in self.known or variable.size == 1:
+            return np.asarray(np.eye(variable.size)[self.known.get(variable, 0)])
+        return variable.belief
+
     def _add_causes(self, variable: Variable, causes: list[tuple[Scope, np.ndarray]]) -> None:
         so_far = None
         for count, (parents, table) in enumerate(causes, 1):
             draw = variable if len(causes) == 1 else Variable(variable.name, variable.size)
-            places = None if id(table) in self._uncontested else self._parameters.of_table(table)
-            if places is None:
+            if id(table) in self._fixed:
+                if (logs := self._fixed[id(table)]) is not None:
+                    self.factors.append(Family((*parents, draw), logs))
+            elif (places := self._parameters.of_table(table)) is None:
                 self.factors.append(Family((*parents, draw), log(table)))
             else:
                 self.factors.append(Family((*parents, draw), places, learned=True))
@@ -95,24 +121,26 @@ def _maximum(size: int) -> np.ndarray:
     return log(np.eye(size)[np.maximum.outer(states, states)])
 
 
-def _uncontested(model: Model, cases: Sequence[Case]) -> set[int]:
-    """The tables of `observed` attributes that the logs never show in another state.
+def announced_tables(model: Model, cases: Sequence[Case]) -> dict[int, Announced]:
+    """The tables of `observed` attributes that the logs never show in another state, by identity.
 
     Such a relation is only announced when it holds. Counting would conclude that it always does.
     """
     announced = {
-        id(attribute.table.values): attribute.observed
-        for kind in model.relations.values()
-        for attribute in kind.attributes.values()
-        if attribute.observed is not None
+        id(each.table.values): Announced(
+            f"{name}.{key}", each.table.values, each.states.index(each.observed)
+        )
+        for name, kind in model.relations.items()
+        for key, each in kind.attributes.items()
+        if each.observed is not None and len(each.states) > 1
     }
     for case in cases:
         for variable, record in case.items():
             key = id(record.causes[0][1])
-            if key in announced and not _is_found(variable, record, announced[key]):
+            if key in announced and not _is_found(record, variable.states[announced[key].state]):
                 del announced[key]
-    return set(announced)
+    return announced
 
 
-def _is_found(variable: WorldVariable, record: Record, state: str) -> bool:
-    return variable.size == 1 or any(reading.finding == state for reading in record.readings)
+def _is_found(record: Record, state: str) -> bool:
+    return any(reading.finding == state for reading in record.readings)

@@ -9,6 +9,9 @@ import numpy as np
 
 from layerpoly_ros.model.schema import Attribute, Model, Sensor, Table
 
+SMOOTHING = 0.25
+"""How often each state counts as seen before any label, where no weight is given."""
+
 
 class Parameters:
     """Gives each table of a model its places in the vector, when the data first uses it.
@@ -56,11 +59,13 @@ class Parameters:
             f"sensor {name}" for name in self._model.sensors if name not in read
         ]
 
-    def model(self, values: np.ndarray) -> Model:
-        """The model with the tables in `values`."""
+    def model(self, values: np.ndarray, others: Mapping[int, np.ndarray]) -> Model:
+        """The model with the tables in `values`, and `others` for those of these identities."""
 
         def fitted(_name: str, table: np.ndarray) -> np.ndarray:
-            return values[self._places[id(table)]] if id(table) in self._places else table
+            if id(table) in self._places:
+                return np.asarray(values[self._places[id(table)]])
+            return others.get(id(table), table)
 
         sensors = {}
         for name, sensor in self._model.sensors.items():

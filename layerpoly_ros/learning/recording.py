@@ -6,17 +6,19 @@ same here as on the robot. What it pools or forgets is written down first, under
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from layerpoly_ros.inference.factors import Variable
+from layerpoly_ros.inference.factors import Factor, Variable
+from layerpoly_ros.inference.findings import Findings
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.undo import UndoLog
 from layerpoly_ros.world import World
 from layerpoly_ros.world.forgetting.residuals import Forgotten
 from layerpoly_ros.world.holding.compiling import Network
-from layerpoly_ros.world.holding.evidence import Evidence
+from layerpoly_ros.world.holding.evidence import Evidence, only_state
 from layerpoly_ros.world.holding.variables import Cause, Reading, WorldVariable
 from layerpoly_ros.world.parts import State
 
@@ -32,12 +34,23 @@ Case = dict[WorldVariable, Record]
 """One world: its variables with evidence, and their ancestors. The others teach nothing."""
 
 
+def is_label(reading: Reading) -> bool:
+    """Whether a reading leaves its variable one state, and comes from no sensor."""
+    return not (reading.item and reading.item.sensor) and only_state(reading.logs) is not None
+
+
+def label_of(record: Record) -> int | None:
+    """The state that a variable is labelled with, if any."""
+    return next((only_state(each.logs) for each in record.readings if is_label(each)), None)
+
+
 class RecordingWorld(World):
     """Apply a log to it, then take its `case()`."""
 
     def __init__(self, model: Model, **settings: Any) -> None:
         super().__init__(model, **{**settings, "store": "", "surprise": False})
         state = self._cycle.state
+        state.network.findings = _Findings(state)
         self._evidence = state.evidence = _Evidence(state)
         self._forgotten = state.forgotten = _Forgotten(state.undo, state.network)
 
@@ -61,11 +74,33 @@ class RecordingWorld(World):
         return case
 
 
+class _Findings(Findings):
+    """Keeps the tables of `observed` attributes from the engine, if they rule nothing out.
+
+    They can cause no refusal then, and a scene that they make dense is read at no cost.
+    """
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state.undo, state.engine)
+        self._harmless = {
+            id(attribute.table.values)
+            for kind in state.model.relations.values()
+            for attribute in kind.attributes.values()
+            if attribute.observed is not None and attribute.table.values.all()
+        }
+
+    def translate(
+        self, removed: Sequence[Factor], added: Sequence[Factor], forced: Collection[Variable] = ()
+    ) -> tuple[list[Factor], list[Factor]]:
+        out, into = ([e for e in f if id(e.values) not in self._harmless] for f in (removed, added))
+        return super().translate(out, into, forced)
+
+
 class _Evidence(Evidence):
     """Also lists the readings without ids, which the world only adds up."""
 
     def __init__(self, state: State) -> None:
-        super().__init__(state.undo, state.engine, state.settings.max_observations)
+        super().__init__(state.undo, state.network, state.settings.max_observations)
         self.pooled: dict[int, Reading] = {}
 
     def add(self, reading: Reading) -> float:

@@ -31,7 +31,7 @@ class State:
         self.sources = Sources(undo, self.clock, settings)
         self.network = Network(undo, settings)
         self.engine = self.network.engine
-        self.evidence = Evidence(undo, self.engine, settings.max_observations)
+        self.evidence = Evidence(undo, self.network, settings.max_observations)
         self.forgotten = Forgotten(undo, self.network)
         self.entities = Entities(undo, self.network, model, settings)
         self.waiting = Waiting(undo)
@@ -45,6 +45,11 @@ class State:
         self.network.flush(arrange=self.network.polytree.recluster, pack=PACK)
         if self.engine.loose:
             self.engine.settle()
+
+    def settle(self) -> None:
+        """Flush the network, and make it ready to be read."""
+        self.network.flush()
+        self.engine.settle()
 
     def rollback(self, mark: int = 0) -> None:
         """Go back to a mark of the undo log that was taken while the network was flushed."""

@@ -32,7 +32,8 @@ class Result:
     dropped: tuple[str, ...] = ()
     """Earlier waiting items that expired or proved bad, each with the reason."""
     log_probability: float | None = None
-    """ln P(this update's evidence | what was known). None where `surprise` is off."""
+    """ln P(this update's evidence | what was known). None where `surprise` is off, or
+    where the world would be too dense without the update's findings."""
     tables_rebuilt: int = 0
     messages_computed: int = 0
 

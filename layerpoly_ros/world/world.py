@@ -11,9 +11,7 @@ import numpy as np
 
 from layerpoly_ros import formats
 from layerpoly_ros.errors import QueryError, Refused, listed, quoted, unknown
-from layerpoly_ros.inference.explanation import explain
 from layerpoly_ros.inference.factors import OverBudget
-from layerpoly_ros.inference.joint import joint
 from layerpoly_ros.model.schema import Model, PlainVariable
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.world.applying.cycle import Cycle
@@ -171,19 +169,24 @@ class World:
         formats.write_network(path, *self.as_network())
 
     # Beliefs and questions. None changes the world, and each raises QueryError if it cannot answer.
+    # One that rests on propagation that did not converge issues the warning NotConverged.
 
     def belief(self, name: str) -> dict[str, float]:
         """The probability of each state of a variable."""
-        variable = self._variable(name)
-        belief = self._cycle.state.engine.propagation.belief(variable)
-        return dict(zip(variable.states, belief.tolist(), strict=True))
+        variable, engine = self._variable(name), self._cycle.state.engine
+        if engine.loose:
+            questions.warn_if_restless(engine, [variable])
+        return dict(zip(variable.states, engine.propagation.belief(variable).tolist(), strict=True))
 
     def beliefs(self, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
         """A read-only array, in state order, for each of `names` or for every variable."""
         state = self._cycle.state
         propagation = state.engine.propagation
+        variables = state.network.variables.values() if names is None else self._variables(names)
+        if state.engine.loose:
+            questions.warn_if_restless(state.engine, variables)
         if names is not None:
-            return {each.name: propagation.belief(each) for each in self._variables(names)}
+            return {each.name: propagation.belief(each) for each in variables}
         propagation.reach_all()
         return {name: variable.belief for name, variable in state.network.variables.items()}
 
@@ -199,10 +202,9 @@ class World:
         if len(set(variables)) < len(variables):
             raise QueryError(f"a variable stands twice in {listed(v.name for v in variables)}")
         try:
-            flat = joint(self._cycle.state.engine, tuple(variables))
+            return questions.joint(self._cycle.state, tuple(variables))
         except OverBudget as failure:
             raise self._cannot("joint belief", failure) from None
-        return flat.reshape([each.size for each in variables])
 
     def explanation(self) -> Explanation:
         """The likeliest joint state of all variables, with its probability given the evidence.
@@ -213,7 +215,7 @@ class World:
         state = self._cycle.state
         variables = dict.fromkeys(state.network.variables.values())
         try:
-            indices, weight, proved = explain(state.engine, variables)
+            indices, weight, proved = questions.explanation(state, variables)
         except OverBudget as failure:
             raise self._cannot("most probable explanation", failure) from None
         if not proved and self.settings.over_budget == "refuse":

@@ -39,4 +39,4 @@ def test_approximate_beliefs_are_marked(layerpoly, dense_log):
     words = ("draw", "rain.yaml", "log.jsonl", "--around", "x0", "--limit", "3")
     assert "approximate" not in layerpoly(*words, log=dense_log).out
     budget = ("--max-table-entries", "32", "--over-budget", "approximate")
-    assert layerpoly(*words, *budget).out.count("approximate") == 3
+    assert layerpoly(*words, *budget).out.count("approximate") == 1  # The others are findings.

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from layerpoly_ros.formats import read_model
+from layerpoly_ros.model.schema import Attribute, IndividualType, Model, Ref, RelationType, Table
 from layerpoly_ros.world import World
 
 HOME = Path(__file__).with_name("home.yaml")
@@ -17,6 +18,18 @@ def home(**settings):
 
 def bare(**settings):
     return World(**settings)
+
+
+def rooms_model(classes):
+    """Objects of many classes. `left` and `close` are observed, and the other relations are not."""
+    rng, states = np.random.default_rng(0), tuple(f"c{index}" for index in range(classes))
+    given, relations = (Ref("a", "category"), Ref("b", "category")), {}
+    for name in ("left", "close", "maybe", "perhaps"):
+        table = Table(given, rng.dirichlet([2, 2], (classes, classes)))
+        holds = Attribute(("no", "yes"), table, observed="yes" if len(relations) < 2 else None)
+        relations[name] = RelationType({"a": "object", "b": "object"}, {"holds": holds})
+    category = Attribute(states, Table((), np.full(classes, 1 / classes)))
+    return Model({"object": IndividualType({"category": category})}, relations)
 
 
 def plain(name, *parents, table=None):
@@ -50,6 +63,20 @@ def new_object(name, room, base=None, reading="cup"):
         update["relations"].append(relation("on", name, base, id=f"on {name}"))
         update["observations"].append({"variable": f"on {name}.holds", "likelihood": [0.4, 1.6]})
     return update
+
+
+def arrivals(count, classes, reach, kinds=("left", "close"), seed=0):
+    """Objects that are each seen once, and related to the last few."""
+    rng = np.random.default_rng(seed)
+    for index in range(count):
+        name, earlier = f"o{index}", range(max(index - reach, 0), index)
+        yield {
+            "individuals": things("object", name),
+            "relations": [relation(k, name, f"o{other}") for other in earlier for k in kinds],
+            "observations": [
+                {"variable": f"{name}.category", "likelihood": rng.random(classes) ** 4}
+            ],
+        }
 
 
 def groups(world):

@@ -1,6 +1,5 @@
-"""Beliefs where the network is too dense for the limit on tables."""
+"""Beliefs where the network is too dense to solve exactly."""
 
-from layerpoly_ros.inference.approximation.engine import ApproximateEngine, Guess
-from layerpoly_ros.inference.approximation.solvers import as_pulls
+from layerpoly_ros.inference.approximation.engine import ApproximateEngine
 
-__all__ = ["ApproximateEngine", "Guess", "as_pulls"]
+__all__ = ["ApproximateEngine"]

@@ -4,6 +4,8 @@ States are built one variable at a time. Each is extended in every way, and when
 the heavy ones are all kept and the light ones are thinned without bias (Fearnhead and Clifford,
 2003). So a peaked distribution is as good as enumerated, and one with several peaks keeps them all.
 The seed is fixed: the same tables always give the same answer.
+
+Propagation settles on one peak of several, so a part is sampled wherever that is affordable.
 """
 
 from __future__ import annotations
@@ -14,16 +16,59 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from layerpoly_ros.inference.approximation.messages import FLOOR
+from layerpoly_ros.inference.approximation.web import Web
 from layerpoly_ros.inference.elimination import LogTable, inverse, multiplied, summed
 from layerpoly_ros.inference.factors import Impossible, Variable, in_order
+from layerpoly_ros.undo import UndoLog
 
-_CANDIDATES = 2**18  # joint states weighed at each step
-_SAMPLES = 2**14
+_SAMPLES = 2**12
+_MOST_SHARED = 24  # variables; past this, few samples have different values of the first ones
+_EFFORT = 4  # times `max_work` that a sample may cost, in entries read
+_PASSES = 10  # over each extension of each sample, to weigh and thin them
+_DRIFT = 0.002  # how far a part's surroundings may move its beliefs before it is sampled again
 _States = dict[Variable, np.ndarray]
 
 
-def marginals(tables: Sequence[LogTable]) -> dict[Variable, np.ndarray] | None:
-    """The marginals of the product of `tables`, or None if every sample met a zero."""
+def small_part(web: Web, start: Variable, work: int) -> list[Variable]:
+    """The sites connected to `start`, or none if they cost too much to sample."""
+    part, cost, shared = [], 0, 0
+    for variable in web.connected(start):
+        part.append(variable)
+        strands = web.sites[variable].incoming
+        if variable not in next(iter(strands)).leaves:
+            cost += _SAMPLES * variable.size * (len(strands) + _PASSES)
+            shared += 1
+        if cost > _EFFORT * work or shared > _MOST_SHARED:
+            return []
+    return part
+
+
+def pulls(undo: UndoLog, web: Web, part: Sequence[Variable]) -> dict[Variable, np.ndarray]:
+    """The logs of the pulls that give each site its marginal, or none if the sample fails."""
+    sites = {variable: web.sites[variable] for variable in part}
+    if all(len(site.sampled) and len(site.told) for site in sites.values()):
+        moved = [(site.local * np.exp(site.sampled), site.told) for site in sites.values()]
+        if all(abs(now / now.sum() - then).max() <= _DRIFT for now, then in moved):
+            return {variable: site.sampled for variable, site in sites.items()}
+    factors = web.factors_of(part)
+    tables = [LogTable(each.scope, each.shaped_logs() + each.scale) for each in factors]
+    found = _marginals(tables + [LogTable((v,), np.log(site.local)) for v, site in sites.items()])
+    if found is None:
+        return {}
+    marginals, weight = found
+    for variable, site in sites.items():
+        ratio = np.maximum(marginals[variable], FLOOR) / np.maximum(site.local, FLOOR)
+        undo.set(site, "sampled", np.log(ratio))
+        undo.set(site, "told", marginals[variable])
+    for strand in dict.fromkeys(each for site in sites.values() for each in site.incoming):
+        web.weigh(strand, weight)
+        weight = 0.0
+    return {variable: site.sampled for variable, site in sites.items()}
+
+
+def _marginals(tables: Sequence[LogTable]) -> tuple[dict[Variable, np.ndarray], float] | None:
+    """The marginals of the product of `tables` and its log sum, or None if every sample met 0."""
     tables = _absorbed(tables)
     counts = Counter(variable for table in tables for variable in table.scope)
     order = sorted(in_order(v for v in counts if counts[v] > 1), key=lambda each: -counts[each])
@@ -31,7 +76,7 @@ def marginals(tables: Sequence[LogTable]) -> dict[Variable, np.ndarray] | None:
     drawn = _draw(order, stages)
     if drawn is None:
         return None
-    states, weights = drawn
+    states, weights, total = drawn
 
     # Averaging each variable's distribution given the others is far less noisy than counting.
     found = {}
@@ -44,8 +89,8 @@ def marginals(tables: Sequence[LogTable]) -> dict[Variable, np.ndarray] | None:
     for table, (*_, shared) in zip(tables, stages, strict=True):
         own = [variable for variable in table.scope if variable not in shared.scope]
         if own:
-            mass = np.zeros(shared.logs.size)
-            np.add.at(mass, _index(shared.scope, states), weights if shared.scope else 1.0)
+            index = np.broadcast_to(_index(shared.scope, states), weights.shape)
+            mass = np.bincount(index, weights, shared.logs.size)
             logs = multiplied([table, inverse(shared)], table.scope).logs
             joint = np.exp(logs) * LogTable(shared.scope, mass.reshape(shared.logs.shape)).aligned(
                 table.scope
@@ -55,7 +100,7 @@ def marginals(tables: Sequence[LogTable]) -> dict[Variable, np.ndarray] | None:
                     axis for axis, each in enumerate(table.scope) if each is not variable
                 )
                 found[variable] = joint.sum(axis=others)
-    return found
+    return found, total
 
 
 def _absorbed(tables: Sequence[LogTable]) -> list[LogTable]:
@@ -85,9 +130,11 @@ def _stages(table: LogTable, order: list[Variable]) -> list[LogTable]:
     return stages[::-1]
 
 
-def _draw(order: list[Variable], stages: list[list[LogTable]]) -> tuple[_States, np.ndarray] | None:
+def _draw(
+    order: list[Variable], stages: list[list[LogTable]]
+) -> tuple[_States, np.ndarray, float] | None:
     rng = np.random.default_rng(0)
-    room = min(_CANDIDATES // max([each.size for each in order], default=1) + 1000, _SAMPLES)
+    total = sum([float(each[0].logs) for each in stages])
     states: _States = {}
     weights, complete = np.ones(1), True
     for variable in order:
@@ -102,14 +149,15 @@ def _draw(order: list[Variable], stages: list[list[LogTable]]) -> tuple[_States,
                 raise Impossible(order)
             return None
         weights = np.exp(logs - logs.max()).ravel()
+        total += float(logs.max()) + math.log(weights.sum())
         kept = np.flatnonzero(weights)
-        if len(kept) > room:
-            kept, weights = _thinned(weights, room, rng.random())
+        if len(kept) > _SAMPLES:
+            kept, weights = _thinned(weights, _SAMPLES, rng.random())
         complete = complete and len(kept) == np.isfinite(logs).sum()
         weights = weights[kept] / weights[kept].sum()
         rows, newest = np.divmod(kept, variable.size)
         states = {**{each: values[rows] for each, values in states.items()}, variable: newest}
-    return states, weights
+    return states, weights, total
 
 
 def _thinned(weights: np.ndarray, room: int, offset: float) -> tuple[np.ndarray, np.ndarray]:

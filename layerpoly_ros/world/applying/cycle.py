@@ -10,6 +10,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -209,7 +210,7 @@ def _result(
     notes += transaction.notes
     if not state.engine.converged():
         notes.append("the approximation did not converge")
-    tables, messages = _work(state)
+    weight, (tables, messages) = transaction.log_probability, _work(state)
     return Result(
         update.source,
         update.seq,
@@ -218,7 +219,7 @@ def _result(
         "; ".join(notes),
         missed,
         tuple(transaction.dropped.values()),
-        transaction.log_probability if state.settings.surprise else None,
+        weight if state.settings.surprise and not math.isnan(weight) else None,
         tables - before[0],
         messages - before[1],
     )

@@ -12,6 +12,11 @@ FAILURES = (Refused, Impossible, OverBudget)
 
 def too_large(failure: OverBudget, settings: Settings) -> str:
     """Name the variables and the size of a table that was not allocated."""
+    if failure.total:
+        return (
+            f"all tables together would have {failure.total} entries, which is past "
+            f"max_total_entries ({settings.max_total_entries})"
+        )
     size = failure.entries
     count = str(size) if size < 10**18 else f"about 10^{int(size.bit_length() * 0.30103)}"
     return (

@@ -9,63 +9,58 @@ import numpy as np
 
 from layerpoly_ros.errors import Refused, listed
 from layerpoly_ros.inference.factors import Impossible
-from layerpoly_ros.world.holding.evidence import DIVISIBLE
+from layerpoly_ros.world.holding.evidence import DIVISIBLE, only_state
 from layerpoly_ros.world.holding.variables import Reading
 from layerpoly_ros.world.parts import State
 
 
-class Scales:
-    """Weighs readings as the change that they make to the log probability of all evidence.
+def add_readings(state: State, readings: Sequence[tuple[Reading, float]]) -> float:
+    """Add readings with the logs of their scales, flush the network, and give their weight.
 
-    That takes one propagation before they go in and one after. Two common cases need only one.
+    That is the change that they make to the log probability of all evidence. It is NaN if the world
+    without them is too dense to weigh.
     """
+    network, engine, evidence = state.network, state.engine, state.evidence
+    if not readings:
+        network.flush()
+        return 0.0
+    first, first_scale = readings[0]
+    # A lone soft reading that replaces another can be divided out of a belief afterwards, which
+    # saves a propagation.
+    lone = (
+        len(readings) == 1
+        and first.id in evidence.by_id
+        and first.logs[first.logs.argmin()] > DIVISIBLE
+    )
+    before = 0.0 if lone or not state.settings.surprise else _tare(state, readings)
+    try:
+        scales = sum([scale + evidence.add(reading) for reading, scale in readings])
+        state.settle()
+    except Impossible:
+        names = listed(dict.fromkeys(reading.variable.name for reading, _ in readings))
+        raise Refused(
+            f"observation of {names}: the evidence has probability zero, given what is known"
+        ) from None
+    if lone and state.settings.surprise:
+        belief = engine.propagation.belief(first.variable)
+        return first_scale - math.log(belief.dot(np.exp(-first.logs)))
+    return scales + engine.log_weight() - before
 
-    def __init__(self, state: State) -> None:
-        self._state = state
-        self._tared_at: int | None = None
 
-    def tare(self) -> None:
-        """Weigh from here. New variables weigh nothing, so this may come before they are added."""
-        engine = self._state.engine
-        if self._state.settings.surprise and (
-            self._tared_at != engine.replacements or engine.loose
-        ):
-            engine.settle()
-            engine.forest.log_weight = 0.0
-            self._tared_at = engine.replacements
+def _tare(state: State, readings: Sequence[tuple[Reading, float]]) -> float:
+    """The weight of the world without the readings, and without those that they replace.
 
-    def add(self, readings: Sequence[tuple[Reading, float]]) -> float:
-        """Flush the network, add readings with the logs of their scales, and give their weight."""
-        state, engine, evidence = self._state, self._state.engine, self._state.evidence
-        if not readings:
-            state.network.flush()
-            return 0.0
-        # A lone soft reading can be divided out of its variable's belief afterwards.
-        first, first_scale = readings[0]
-        lone = (
-            len(readings) == 1
-            and not (state.network.pending or engine.loose)
-            and first.logs[first.logs.argmin()] > DIVISIBLE
-        )
-        if not lone:
-            for reading, _ in readings:
-                if reading.id in evidence.by_id:
-                    evidence.retract(reading.id)
-            state.network.flush()
-            self.tare()
-        self._tared_at = None
-        try:
-            scales = sum([scale + evidence.add(reading) for reading, scale in readings])
-            engine.propagation.collect()
-            weight = scales + engine.forest.log_weight
-            if engine.loose:
-                engine.settle()
-        except Impossible:
-            names = listed(dict.fromkeys(reading.variable.name for reading, _ in readings))
-            raise Refused(
-                f"observation of {names}: the evidence has probability zero, given what is known"
-            ) from None
-        if lone and state.settings.surprise:
-            belief = engine.propagation.belief(first.variable)
-            return first_scale - math.log(belief.dot(np.exp(-first.logs)))
-        return weight
+    New variables weigh nothing. So unless an old one changes too, they stay out until their
+    findings are known, and their tables are never built whole.
+    """
+    network, evidence = state.network, state.evidence
+    for reading, _ in readings:
+        if reading.id in evidence.by_id:
+            evidence.retract(reading.id)
+    if not network.try_flush(variables=network.rewired):
+        if any(only_state(reading.logs) is not None for reading, _ in readings):
+            return math.nan
+        network.flush()
+    state.engine.settle()
+    state.engine.forest.log_weight = 0.0
+    return state.engine.log_weight()

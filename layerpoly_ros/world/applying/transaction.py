@@ -9,7 +9,7 @@ from layerpoly_ros.errors import Refused, listed, quoted
 from layerpoly_ros.model.schema import PlainVariable
 from layerpoly_ros.world.applying import edits
 from layerpoly_ros.world.applying.refusals import FAILURES, reason
-from layerpoly_ros.world.applying.surprise import Scales
+from layerpoly_ros.world.applying.surprise import add_readings
 from layerpoly_ros.world.holding.evidence import interpret, sensor_named, weights
 from layerpoly_ros.world.holding.variables import Reading, WorldVariable
 from layerpoly_ros.world.holding.waiting import Entry
@@ -38,7 +38,6 @@ class Transaction:
     def __init__(self, state: State) -> None:
         self._state = state
         self._first_ticket = state.waiting.last_ticket + 1
-        self._scales = Scales(state)
         self._coming: set[str] = set()
         self._woken: list[int] = []
         self._readings: dict[str | int, tuple[Reading, float]] = {}
@@ -68,8 +67,6 @@ class Transaction:
     def apply(self, update: Update) -> list[Entry]:
         """Apply an update, and give those of its items that wait."""
         state = self._state
-        if update.individuals or update.variables or update.relations:
-            self._scales.tare()
         for name in dict.fromkeys(update.retract):
             self._retract(name)
         if update.remove:
@@ -215,9 +212,9 @@ class Transaction:
         return ()
 
     def _settle(self) -> None:
-        """Flush the structure, then add the readings that have gathered."""
+        """Add the readings that have gathered, and flush them with the structure."""
         readings, self._readings = list(self._readings.values()), {}
-        self.log_probability += self._scales.add(readings)
+        self.log_probability += add_readings(self._state, readings)
 
     def _wait(
         self, item: Item, needs: tuple[str, ...], ticket: int = 0, deadline: float | None = None
@@ -286,7 +283,7 @@ class Transaction:
             if ticket >= self._first_ticket:
                 raise
             state.rollback(mark)
-            self._readings, self._scales = {}, Scales(state)
+            self._readings = {}
             self.log_probability, self.notes = weight, notes
             return reason(failure, state.settings)
         return ""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from layerpoly_ros.inference.potentials import EMPTY
 from layerpoly_ros.store import Journal
 from layerpoly_ros.world.holding.variables import WorldVariable
 from layerpoly_ros.world.parts import State
@@ -65,7 +64,7 @@ def statistics(state: State, journal: Journal | None) -> Statistics:
         tables=sum(engine.forest.sizes.values()),
         largest_table=max(engine.forest.sizes, default=0),
         hidden_variables=len(state.forgotten.hidden),
-        approximated_tables=sum(each.values is not EMPTY for each in engine.loose),
+        approximated_tables=len(engine.loose),
         converged=engine.converged(),
         tables_rebuilt=engine.compiler.tables_rebuilt,
         messages_computed=engine.propagation.messages_computed,

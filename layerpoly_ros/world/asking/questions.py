@@ -1,17 +1,101 @@
-"""Questions that are answered by trying something and taking it back."""
+"""Questions that are answered by trying something and taking it back.
+
+A dense part has no joint table, so its joint beliefs and explanations are found that way too.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+import warnings
+from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
+from contextlib import closing
 
 import numpy as np
 
-from layerpoly_ros.inference.factors import Factor, Impossible, OverBudget
+from layerpoly_ros.errors import NotConverged
+from layerpoly_ros.inference import explanation as exactly
+from layerpoly_ros.inference.engine import Engine
+from layerpoly_ros.inference.factors import Factor, Impossible, OverBudget, Scope, Variable, entries
+from layerpoly_ros.inference.joint import joint as joint_in_trees
 from layerpoly_ros.inference.potentials import Potential
 from layerpoly_ros.world.holding.evidence import DIVISIBLE
 from layerpoly_ros.world.holding.variables import WorldVariable
 from layerpoly_ros.world.parts import State
 from layerpoly_ros.world.results import Reason
+
+_MOST_TRIALS = 256  # joint states of approximate variables that one joint belief tries
+
+
+def warn_if_restless(engine: Engine, variables: Iterable[Variable]) -> None:
+    """Say so if any of these beliefs rests on propagation that did not converge."""
+    if not engine.converged() and not all(map(engine.converged, variables)):
+        warnings.warn(NotConverged(), stacklevel=3)
+
+
+def _suppose(engine: Engine, variable: Variable, index: int) -> None:
+    """Fix a variable to one state, until the next rollback."""
+    fixed = np.zeros(variable.size)
+    fixed[index] = 1
+    engine.change([], [Factor((variable,), Potential(fixed))])
+    engine.settle()
+
+
+def _each_state(state: State, variable: Variable) -> Generator[tuple[int, float], None, None]:
+    """Each possible state and its probability, with the world supposed to be in it meanwhile."""
+    mark = state.undo.mark()
+    for index, weight in enumerate(state.engine.propagation.belief(variable).tolist()):
+        try:
+            if weight:
+                _suppose(state.engine, variable, index)
+                yield index, weight
+        except Impossible:
+            pass  # Only an approximate belief gives weight to such a state.
+        finally:
+            state.rollback(mark)
+
+
+def joint(state: State, variables: Scope, trials: int = _MOST_TRIALS) -> np.ndarray:
+    """P(variables | evidence), with an axis for each."""
+    engine = state.engine
+    if entries(variables) > engine.limit:
+        raise OverBudget(variables)
+    warn_if_restless(engine, variables)
+    shape = [each.size for each in variables]
+    inexact = [each for each in variables if not engine.exact(each)] if engine.loose else []
+    first = min(inexact, key=lambda each: each.size) if len(inexact) > 1 else None
+    if first is None or first.size > trials:
+        return joint_in_trees(engine, variables).reshape(shape)
+    table, rest = np.zeros(shape), tuple(each for each in variables if each is not first)
+    rows = np.moveaxis(table, variables.index(first), 0)
+    with closing(_each_state(state, first)) as states:
+        for index, weight in states:
+            rows[index] = weight * joint(state, rest, trials // first.size)
+    return np.asarray(table / table.sum())
+
+
+def explanation(state: State, wanted: Collection[Variable]) -> exactly.Found:
+    """The likeliest joint state. In a dense part, the surest variable is decided first."""
+    engine, weight = state.engine, 0.0
+    belief = engine.propagation.belief
+    open_sites = [each for each in engine.shared_sites() if each in wanted]
+    try:
+        while open_sites:
+            warn_if_restless(engine, open_sites)
+            surest = max(open_sites, key=lambda each: belief(each).max())
+            open_sites.remove(surest)
+            mark, odds = state.undo.mark(), belief(surest)
+            for index in np.argsort(-odds, kind="stable")[: np.count_nonzero(odds)].tolist():
+                try:
+                    _suppose(engine, surest, index)
+                except Impossible:
+                    state.rollback(mark)
+                else:
+                    weight += math.log(odds[index])
+                    break
+        found = exactly.explain(engine, wanted)
+    finally:
+        state.rollback()
+    return found._replace(log_probability=found.log_probability + weight)
 
 
 def _pairs(
@@ -23,20 +107,12 @@ def _pairs(
         if target.size * other.size > engine.limit:
             raise OverBudget([target, other])
     tables = [np.zeros((target.size, other.size)) for other in others]
-    for index, weight in enumerate(engine.propagation.belief(target).tolist()):
-        if not weight:
-            continue
-        fixed = np.zeros(target.size)
-        fixed[index] = 1
-        try:
-            engine.change([], [Factor((target,), Potential(fixed))])
-            engine.settle()
+    warn_if_restless(engine, [target])
+    with closing(_each_state(state, target)) as states:
+        for index, weight in states:
+            warn_if_restless(engine, [target])
             for table, other in zip(tables, others, strict=True):
                 table[index] = weight * engine.propagation.belief(other)
-        except Impossible:
-            continue  # Only an approximate belief gives weight to such a state.
-        finally:
-            state.rollback()
     return tables
 
 
@@ -84,7 +160,8 @@ def _without_each(
                     state.evidence.retract(name)
                 else:
                     state.evidence.retract_pooled(variable)
-                state.engine.settle()
+                state.settle()
+                warn_if_restless(state.engine, [target])
                 without = state.engine.propagation.belief(target)
             finally:
                 state.rollback()

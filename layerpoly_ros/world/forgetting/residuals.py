@@ -13,12 +13,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from layerpoly_ros.inference.approximation import ApproximateEngine, Guess, as_pulls
+from layerpoly_ros.inference.approximation import ApproximateEngine
 from layerpoly_ros.inference.elimination import LogTable, inverse, multiplied, summed
 from layerpoly_ros.inference.factors import (
     Factor,
+    Guess,
     Impossible,
-    OverBudget,
     Scope,
     Variable,
     entries,
@@ -27,6 +27,7 @@ from layerpoly_ros.inference.factors import (
 from layerpoly_ros.inference.potentials import from_logs
 from layerpoly_ros.inference.rebuild import covering
 from layerpoly_ros.undo import UndoLog
+from layerpoly_ros.world.forgetting.untying import as_pulls
 from layerpoly_ros.world.holding.compiling import Network
 from layerpoly_ros.world.holding.variables import Cause, Helper, WorldVariable, forgotten_cause
 
@@ -45,9 +46,15 @@ class Forgotten:
         self.residuals: dict[Scope, Factor] = {}
         self._around: dict[Variable, dict[Scope, None]] = {}
         self._changed: dict[Variable, None] = {}
+        self._known: dict[Variable, int] = {}
 
     def fold(self, variable: WorldVariable) -> None:
         """Keep the tables and evidence of a flushed variable that is about to be deleted."""
+        if variable.known is not None:
+            self._undo.put(self._known, variable, variable.known)
+            for scope in list(self._around.get(variable, ())):
+                guessed = self.is_guessed(scope)
+                self.keep(self._take(scope), guessed)
         for factor in (*variable.emitted, variable.evidence):
             if factor is not None:
                 self.keep(_table(factor))
@@ -113,6 +120,7 @@ class Forgotten:
 
     def keep(self, table: LogTable, guessed: bool = False) -> None:
         """Multiply a table into the residuals. It is `guessed` if an approximation shaped it."""
+        table = table.given(self._known)
         if table.logs.max() == -math.inf:
             raise Impossible(table.scope)
         table = _without_idle_axes(table)
@@ -140,6 +148,7 @@ class Forgotten:
     def compact(self) -> None:
         """Flush the network, then sum out the hidden variables that have become cheap."""
         network = self._network
+        self._undo.set(self, "_known", {})
         network.flush()
         if isinstance(network.engine, ApproximateEngine) and self._is_crowded():
             self._cut_loose()
@@ -150,14 +159,12 @@ class Forgotten:
         """Take a step and flush it, or take it back if it needs a table past the limit."""
         mark, changed = self._undo.mark(), dict(self._changed)
         step(argument)
-        try:
-            self._network.flush(may_loosen=False)
-        except OverBudget:
-            self._undo.rollback(mark)
-            self._network.discard()
-            self._changed = changed
-            return False
-        return True
+        if self._network.try_flush():
+            return True
+        self._undo.rollback(mark)
+        self._network.discard()
+        self._changed = changed
+        return False
 
     def _shrink_changed(self, shrink: Callable[[Variable], object]) -> None:
         while self._changed:
@@ -174,9 +181,9 @@ class Forgotten:
 
     def _join_draws(self, draw: Helper) -> None:
         """Make two forgotten causes one, if either depends on nothing that the other does not."""
-        variable, limit = draw.of, self._network.engine.limit
-        causes = {cause.parents[0]: cause for cause in variable.forgotten()}
-        if draw not in causes or self._network.variables.get(variable.name) is not variable:
+        variable, limit = self._network.variables.get(draw.of), self._network.engine.limit
+        causes = {cause.parents[0]: cause for cause in variable.forgotten()} if variable else {}
+        if variable is None or draw not in causes:
             return
         own = self._neighbours(draw) | {draw}
         for other, cause in causes.items():
@@ -208,7 +215,9 @@ class Forgotten:
         cut = [
             factor
             for scope, factor in self.residuals.items()
-            if (any if factor in engine.loose else all)(each in self.hidden for each in scope)
+            if (any if self._network.findings.placed(factor) in engine.loose else all)(
+                each in self.hidden for each in scope
+            )
             and len(scope) > 1
             and not engine.exact(scope[0])
         ]
@@ -223,7 +232,8 @@ class Forgotten:
         scopes = list(self._around.get(variable, ()))
         whole = in_order(self._neighbours(variable))
         size = entries(whole)
-        if size > self._network.engine.limit or not (
+        limit, _, work = self._network.engine.budget
+        if size > min(limit, work or limit) or not (
             size // variable.size <= max(_SMALL, sum(map(entries, scopes)))
             or always
             or self._is_crowded()

@@ -19,13 +19,13 @@ _SMALL = 4096  # a table up to this size is not worth a new order
 _CROSSINGS = 3  # helpers that a table of a well-ordered chain may hold
 
 
-def knotted(scopes: Iterable[Scope]) -> list[WorldVariable]:
+def knotted(scopes: Iterable[Scope]) -> list[str]:
     """The variables whose chains run through a large table more often than they need to."""
     large = [each for each in scopes if len(each) > _CROSSINGS and entries(each) > _SMALL]
     return chained(each for each in large if sum(type(v) is Helper for v in each) > _CROSSINGS)
 
 
-def chained(scopes: Iterable[Scope]) -> list[WorldVariable]:
+def chained(scopes: Iterable[Scope]) -> list[str]:
     """The variables whose chains run through any of `scopes`."""
     return list({each.of: 0 for scope in scopes for each in scope if isinstance(each, Helper)})
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 
 from layerpoly_ros.errors import Refused
 from layerpoly_ros.inference.approximation import ApproximateEngine
 from layerpoly_ros.inference.engine import Engine
 from layerpoly_ros.inference.factors import Factor, OverBudget, Variable, entries, in_order
+from layerpoly_ros.inference.findings import Findings
 from layerpoly_ros.inference.potentials import Potential
+from layerpoly_ros.inference.rebuild import Budget
 from layerpoly_ros.polytree.forest import Cluster
 from layerpoly_ros.polytree.layers import LayeredPolytree
 from layerpoly_ros.settings import Settings
@@ -26,8 +28,12 @@ class Network:
         self._settings = settings
         self.variables: dict[str, WorldVariable] = {}
         self.polytree = LayeredPolytree(undo, settings.max_copies)
-        kind = ApproximateEngine if settings.over_budget == "approximate" else Engine
-        self.engine = kind(undo, settings.max_table_entries)
+        budget = Budget(settings.max_table_entries, settings.max_total_entries)
+        if settings.over_budget == "approximate":
+            self.engine: Engine = ApproximateEngine(undo, budget._replace(work=settings.max_work))
+        else:
+            self.engine = Engine(undo, budget)
+        self.findings = Findings(undo, self.engine)
         self._link_matrices: dict[Cluster, Factor] = {}
         self._stale: dict[WorldVariable, None] = {}
         self._removed: list[Factor] = []
@@ -66,15 +72,45 @@ class Network:
         else:
             self._removed.append(factor)
 
+    def assign(self, factor: Factor, table: Potential) -> None:
+        """Give new numbers to such a factor, of one variable."""
+        if factor in self._added:
+            factor.assign(table)
+        else:
+            self.engine.assign(factor, table)
+
     @property
     def pending(self) -> bool:
         """Whether there is anything to flush."""
-        return bool(self._stale or self._removed or self._added)
+        return bool(self._stale or self._removed or self._added or self.findings.moved)
+
+    @property
+    def rewired(self) -> bool:
+        """Whether a variable that the engine has is about to get other tables."""
+        return any(variable.emitted for variable in self._stale)
 
     def discard(self) -> None:
         """Drop what has gathered, once it is flushed or rolled back."""
         self._stale, self._removed, self._added = {}, [], {}
-        self.polytree.forest.changed = {}
+        self.polytree.forest.changed, self.findings.moved = {}, {}
+
+    def try_flush(self, variables: bool = True) -> bool:
+        """Flush, with or without the variables' own tables, unless that is over the budget."""
+        mark, forest, findings = self._undo.mark(), self.polytree.forest, self.findings
+        stale, removed, added = self._stale, list(self._removed), dict(self._added)
+        changed, moved = dict(forest.changed), findings.moved
+        if not variables:
+            self._stale = {}
+        try:
+            self.flush(may_loosen=False)
+        except OverBudget:
+            self._undo.rollback(mark)
+            self._stale, self._removed, self._added = stale, removed, added
+            forest.changed, findings.moved = changed, moved
+            return False
+        if not variables:
+            self._stale = stale
+        return True
 
     def flush(
         self,
@@ -112,29 +148,42 @@ class Network:
         self.discard()
 
     def _compile(self, may_loosen: bool, pack: int, order: list[Variable]) -> None:
-        """Change the engine. If chains of causes make its tables large, try them in new orders."""
-        engine, undo = self.engine, self._undo
+        """Change the engine. If its tables grow large, try to make them smaller first.
+
+        Known variables nearby are cut out, and chains of causes are put in new orders.
+        """
+        engine, undo, translate = self.engine, self._undo, self.findings.translate
         removed, added, mark = list(self._removed), list(self._added), undo.mark()
+        known: Collection[Variable] = ()
+        failure = None
         try:
-            engine.change(removed, added, may_loosen=False, pack=pack, order=order)
+            engine.change(*translate(removed, added), pack, order)
             if not (suspects := cause_order.knotted(engine.compiler.built)):
-                return
+                return None
             largest = max(map(entries, engine.compiler.built))
-        except OverBudget as failure:
-            suspects = cause_order.chained([failure.variables, *(each.scope for each in added)])
-            largest = failure.entries
+        except OverBudget as error:
+            failure, largest = error.with_traceback(None), max(error.entries, engine.limit)
+            suspects = cause_order.chained([error.variables, *(each.scope for each in added)])
+            known = {each: None for each in error.around if each.known is not None}
         undo.rollback(mark)
-        for variable in suspects:
-            if self.variables.get(variable.name) is variable:
-                self.set_influences(variable, cause_order.walked(variable, engine, removed, added))
-                self._emit(variable, variable.tables(engine.limit))
+        for variable in filter(None, map(self.variables.get, suspects)):
+            self.set_influences(variable, cause_order.walked(variable, engine, removed, added))
+            self._emit(variable, variable.tables(engine.limit))
         if list(self._added) != added:
             with suppress(OverBudget):
-                engine.change(self._removed, list(self._added), may_loosen=False)
+                engine.change(*translate(self._removed, list(self._added), known))
                 if max(map(entries, engine.compiler.built), default=0) <= largest:
-                    return
-        undo.rollback(mark)
-        engine.change(removed, added, may_loosen=may_loosen, pack=pack, order=order)
+                    return None
+            undo.rollback(mark)
+        if failure is None or known:
+            try:
+                return engine.change(*translate(removed, added, known), pack, order)
+            except OverBudget as error:
+                failure = error.with_traceback(None)
+                undo.rollback(mark)
+        if not (may_loosen and isinstance(engine, ApproximateEngine)):
+            raise OverBudget(failure.variables, total=failure.total)
+        return engine.loosen(*translate(removed, added, known))
 
     def _emit(self, variable: WorldVariable, factors: list[Factor]) -> None:
         old = {(factor.scope, id(factor.values)): factor for factor in variable.emitted}

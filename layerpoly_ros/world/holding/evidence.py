@@ -9,11 +9,11 @@ from functools import lru_cache
 import numpy as np
 
 from layerpoly_ros.errors import Refused, quoted, unknown
-from layerpoly_ros.inference.engine import Engine
 from layerpoly_ros.inference.factors import Factor, Impossible
 from layerpoly_ros.inference.potentials import from_logs, log
 from layerpoly_ros.model.schema import Sensor
 from layerpoly_ros.undo import UndoLog
+from layerpoly_ros.world.holding.compiling import Network
 from layerpoly_ros.world.holding.variables import Reading, WorldVariable
 from layerpoly_ros.world.reading.items import Observation
 
@@ -72,16 +72,19 @@ def interpret(
 
 
 class Evidence:
-    """Every reading in the world. Those without an id take constant memory for each variable."""
+    """Every reading in the world. Those without an id take constant memory for each variable.
 
-    def __init__(self, undo: UndoLog, engine: Engine, max_observations: int) -> None:
+    Its changes gather in the network, until that is flushed.
+    """
+
+    def __init__(self, undo: UndoLog, network: Network, max_observations: int) -> None:
         self._undo = undo
-        self._engine = engine
+        self._network = network
         self._most = max_observations
         self.by_id: dict[str, Reading] = {}
 
     def add(self, reading: Reading) -> float:
-        """Add a reading of a flushed variable, in place of any with its id.
+        """Add a reading, in place of any with its id.
 
         Gives the log of the scale that pooling took out of it.
         """
@@ -136,17 +139,28 @@ class Evidence:
 
     def _send(self, variable: WorldVariable) -> None:
         logs = variable.pooled if variable.read is None else _plus(variable.pooled, variable.read)
-        factor = variable.evidence
+        factor, network = variable.evidence, self._network
+        known = None
         if logs is None:
             if factor is not None:
                 self._undo.set(variable, "evidence", None)
-                self._engine.change([factor], [])
-        elif factor is not None:
-            self._engine.assign(factor, from_logs(logs))
+                network.remove_factor(factor)
         else:
-            factor = Factor((variable,), from_logs(logs))
-            self._undo.set(variable, "evidence", factor)
-            self._engine.change([], [factor])
+            known = only_state(logs)
+            if factor is not None:
+                network.assign(factor, from_logs(logs))
+            else:
+                factor = Factor((variable,), from_logs(logs))
+                self._undo.set(variable, "evidence", factor)
+                network.add_factor(factor)
+        network.findings.know(variable, known)
+
+
+def only_state(logs: np.ndarray) -> int | None:
+    """The state that these logs of a likelihood leave possible, if there is just one."""
+    if logs[logs.argmin()] > -math.inf or np.count_nonzero(logs > -math.inf) != 1:
+        return None
+    return int(logs.argmax())
 
 
 def _plus(total: np.ndarray | None, logs: np.ndarray) -> np.ndarray:

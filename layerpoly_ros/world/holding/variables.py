@@ -15,13 +15,13 @@ _NO_CHOICE = Potential(np.ones(1))
 
 
 class Helper(Variable):
-    """An unnamed variable behind the `combine: max` of another."""
+    """An unnamed variable behind the `combine: max` of another, which `of` names."""
 
     __slots__ = ("of",)
 
     def __init__(self, of: WorldVariable, label: str) -> None:
         super().__init__(f"{of.name} {label}", of.size)
-        self.of = of
+        self.of = of.name
 
 
 class Cause:

@@ -122,13 +122,13 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
         state.forgotten.keep(
             LogTable(scope, np.reshape(logs, [each.size for each in scope])), guessed
         )
+    for name, variable, logs, finding in saved["readings"]:
+        state.evidence.add(Reading(name, variables[variable], np.array(logs), finding))
     network.flush(
         arrange=lambda: network.polytree.restore(saved["clusters"], saved["last_cluster"]),
         pack=0 if entities.individuals else PACK,
         order=saved["order"],
     )
-    for name, variable, logs, finding in saved["readings"]:
-        state.evidence.add(Reading(name, variables[variable], np.array(logs), finding))
     state.engine.settle()
 
     for ticket, field, item, needs, deadline in saved["waiting"]:

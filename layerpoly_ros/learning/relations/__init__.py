@@ -1,0 +1,1 @@
+"""Learns the tables of relations that are announced only when they hold."""
