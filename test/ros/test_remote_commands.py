@@ -11,9 +11,12 @@ import time
 from pathlib import Path
 
 import pytest
+from core_helpers import frustrated
 from ros_harness import PATIENCE, executable
 
 from layerpoly_ros.cli.main import main
+from layerpoly_ros.msg import Beliefs
+from layerpoly_ros.srv import GetBeliefs
 
 ROOM = str(Path(__file__).parents[1] / "detections" / "room.yaml")
 SEEN = {
@@ -145,3 +148,14 @@ def test_watch_follows_the_node_and_gives_the_terminal_back(ros, command, stop):
         watch.wait()
         os.close(ours)
         os.close(theirs)
+
+
+def test_an_answer_that_did_not_converge_says_so(ros, command):
+    node = ros.start_layerpoly(ROOM, max_table_entries=32, over_budget="approximate", max_work=1)
+    beliefs = ros.listen(Beliefs, "layerpoly/beliefs")
+    result = ros.apply(**frustrated())
+    response = ros.call(GetBeliefs, "layerpoly/get_beliefs", variables=["0"])
+    assert response.success and "did not converge" in response.message
+    assert json.loads(command("joint", "--of", "0", "--json")[1])["converged"] is False
+    ros.until(lambda: beliefs and beliefs[-1].revision == result.revision)
+    assert "Warning" not in node.output
