@@ -24,7 +24,9 @@ class Pool:
 
     def add(self, likelihood: Sequence[float]) -> None:
         """Take in one frame."""
-        self.absorb(Pool(1, [math.log(max(value, _TINY)) for value in likelihood]))
+        if min(likelihood) < _TINY:
+            likelihood = [max(value, _TINY) for value in likelihood]
+        self.absorb(Pool(1, list(map(math.log, likelihood))))
 
     def absorb(self, other: Pool) -> None:
         """Take in the frames of another pool."""
@@ -45,4 +47,4 @@ class Pool:
         if readings > 1 and self.frames > 1 and (spread := max(self.logs) - min(self.logs)):
             earned = 1 + (readings - 1) * (self.frames - 1) / (WINDOW - 1)
             power = max(1.0, min(earned, _MOST_LOG_ODDS / spread))
-        return [math.exp(power * value) for value in self.logs]
+        return list(map(math.exp, self.logs if power == 1 else map(power.__mul__, self.logs)))

@@ -17,7 +17,8 @@ def likelihood(scores: Sequence[float], floor: float) -> list[float]:
     """
     total = sum(scores)
     rest = max(0.0, 1 - total) / len(scores)
-    return [max(floor, score / max(1.0, total) + rest) for score in scores]
+    scale, unlisted = max(1.0, total), max(floor, rest)
+    return [max(floor, score / scale + rest) if score else unlisted for score in scores]
 
 
 class ClassMap:

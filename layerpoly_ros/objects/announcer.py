@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
+from operator import truediv
 from typing import Any
 
 from layerpoly_ros.objects.gaussians import Point
@@ -23,7 +24,7 @@ Link = tuple[str, int | str]  # A relation's type, and the other object's number
 BATCH = 200  # Objects.
 _RETRY_SECONDS = 10.0
 _SHIFT = 0.05  # Metres. The world's positions are only for display.
-_SWAY = 0.1  # In the log of a likelihood.
+_SWAY = 1.1  # The factor by which the odds of two classes must change.
 
 
 @dataclass(slots=True)
@@ -36,11 +37,11 @@ class Account:
 
     def like(self, other: Account) -> bool:
         """Whether the two are too close in position and class to be worth an update."""
-        pairs = zip(self.likelihood, other.likelihood, strict=False)
+        ratios = list(map(truediv, self.likelihood, other.likelihood)) or [1.0]
         return (
             math.dist(self.position, other.position) < _SHIFT
             and len(self.likelihood) == len(other.likelihood)
-            and all(abs(math.log(ours / theirs)) < _SWAY for ours, theirs in pairs)
+            and max(ratios) < _SWAY * min(ratios)
         )
 
 
@@ -62,7 +63,8 @@ class Announcer:
         self._sent: list[tuple[Update, list[int], Link | None]] = []
         self._refused: set[int] = set()  # Indices into `_sent`.
         self._later: deque[tuple[float, int]] = deque()
-        self._barred: set[int] = set()
+        self._barred: set[int] = set()  # Those in `_later`, which get no new relation until then.
+        self._unheard: set[int] = set()  # Those whose last announcement was refused.
         self._round: list[int] = []
 
     def changed(self, number: int) -> None:
@@ -132,10 +134,11 @@ class Announcer:
                 if link:
                     self.told[number].links.remove(link)
                 elif refused:  # It may be there from before, so it stays, as out of date.
-                    self.told[number].position = (1e30, 0.0, 0.0)
+                    self._unheard.add(number)
                 else:
                     del self.told[number]
                     self._heirs.pop(number, None)
+                    self._unheard.discard(number)
         self._sent, self._refused = [], set()
 
     def _reconcile(self, numbers: list[int]) -> None:
@@ -155,20 +158,22 @@ class Announcer:
         news = []
         for number, account in staying.items():
             told = self.told.get(number)
-            if told is None or not (number in self._barred or told.like(account)):
+            retry = number in self._unheard and number not in self._barred
+            if told is None or retry or not told.like(account):
                 links = told.links if told else []
                 self.told[number] = Account(account.position, account.likelihood, links)
                 news.append(number)
         self._announce(news)
         self._depart(leaving)
         for number in numbers:
-            for link in staying[number].links if number in staying.keys() - self._barred else ():
-                if link not in self.told[number].links:
+            for link in staying[number].links if number in staying else ():
+                if link not in self.told[number].links and number not in self._barred:
                     self.told[number].links.append(link)
                     self._link(number, link)
 
     def _announce(self, numbers: list[int]) -> None:
         individuals, observations = [], []
+        self._unheard.difference_update(numbers)
         for number in numbers:
             name, told = self._words.name(number), self.told[number]
             individuals.append(

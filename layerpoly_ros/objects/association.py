@@ -12,10 +12,12 @@ from scipy.spatial.distance import cdist
 
 from layerpoly_ros.objects import gaussians
 from layerpoly_ros.objects.gaussians import Point, Spread, minus
+from layerpoly_ros.objects.motion import MOST_DRIFT
 from layerpoly_ros.objects.track import Track
 
 FARTHEST_STEP = 2.5  # Metres between a sighting and the last position of its track.
 _GATE = 36.0  # Squared Mahalanobis distance.
+_MOST_RIVALS = 24  # In a heap of things, only a sighting's nearest tracks are weighed.
 _CLOSE = 12.0  # Within this, a sighting could as well be of another track.
 _FOLLOWED_SECONDS = 15.0  # A course is not trusted for longer.
 _HINT_SECONDS, _HINT_ODDS = 3.0, 20.0
@@ -81,16 +83,20 @@ def associate(
     return Association({row: options[row, column][1] for row, column in chosen}, close)
 
 
-def predecessor(reading: Reading, tracks: Sequence[Track], sensor: str, now: float) -> Track | None:
-    """Of the tracks that a frame lacks, the one likeliest to have jumped to a new sighting."""
+def just_lost(tracks: Sequence[Track], now: float) -> list[Track]:
+    """Of the tracks that a frame lacks, those that may have jumped to a new sighting."""
+    return [track for track in tracks if 0.01 < now - track.motion.time <= _JUMP_SECONDS]
+
+
+def predecessor(reading: Reading, lost: Sequence[Track], sensor: str, now: float) -> Track | None:
+    """The track that is likeliest to have jumped to a new sighting, if any can have."""
     best, least = None, math.inf
-    for track in tracks:
-        if 0.01 < (seconds := now - track.motion.time) <= _JUMP_SECONDS:
-            step = math.dist(reading.position, track.motion.course)
-            if step <= min(FARTHEST_STEP, _FASTEST * seconds + 0.2) and _alike(reading, track):
-                hinted = reading.hint and track.hints.get(sensor) == reading.hint
-                if (cost := 0.0 if hinted else step * (1 + seconds)) < least:
-                    best, least = track, cost
+    for track in lost:
+        step, seconds = math.dist(reading.position, track.motion.course), now - track.motion.time
+        if step <= FARTHEST_STEP and step <= _FASTEST * seconds + 0.2 and _alike(reading, track):
+            hinted = reading.hint and track.hints.get(sensor) == reading.hint
+            if (cost := 0.0 if hinted else step * (1 + seconds)) < least:
+                best, least = track, cost
     return best
 
 
@@ -114,12 +120,16 @@ def _candidates(
     if not readings or not tracks:
         return []
     distances = cdist([each.position for each in readings], positions)
-    columns = (distances.min(axis=0) < FARTHEST_STEP).nonzero()[0]
-    ours = np.array([_widest(each.spread) for each in readings])
-    theirs = np.array([_reach(tracks[column], now) for column in columns.tolist()])
-    near = distances[:, columns] ** 2 < _GATE * (ours[:, None] + theirs)
-    rows, kept = near.nonzero()
-    return list(zip(rows.tolist(), columns[kept].tolist(), strict=True))
+    ours = [_widest(each.spread) for each in readings]
+    theirs = [
+        _reach(track, now) if nearest < FARTHEST_STEP else -math.inf
+        for track, nearest in zip(tracks, distances.min(axis=0).tolist(), strict=True)
+    ]
+    near = distances * distances / _GATE < np.add.outer(ours, theirs)
+    if len(tracks) > _MOST_RIVALS and np.count_nonzero(near) > _MOST_RIVALS * len(readings):
+        near &= distances.argsort(axis=1).argsort(axis=1) < _MOST_RIVALS
+    rows, columns = near.nonzero()
+    return list(zip(rows.tolist(), columns.tolist(), strict=True))
 
 
 def _widest(a: Spread) -> float:
@@ -131,7 +141,7 @@ def _widest(a: Spread) -> float:
 def _reach(track: Track, now: float) -> float:
     """A variance that covers both of a track's hypotheses."""
     motion = track.motion
-    variance = _widest(motion.resting(now))
+    variance = _widest(motion.spread) + MOST_DRIFT
     if _followed(track, now):
         expected, (wide, _, _) = motion.ahead(now)
         away = math.dist(expected, track.position) / math.sqrt(_GATE)

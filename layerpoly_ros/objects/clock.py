@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from layerpoly_ros.errors import Refused, quoted
 
 _APART = 60.0  # Seconds. A stamp that is further behind is from another clock, or was a glitch.
+_DAY = 86400.0  # One stamp moves time on by no more, until the next bears it out.
+_ERA = 3650 * _DAY  # A stamp that is further ahead is from another clock, such as the wall's.
 _RESTART = 100  # Late frames in rising order, after which a sensor's clock has started again.
 
 
@@ -34,8 +36,9 @@ class SensorClock:
             if self.late < _RESTART:
                 what = "repeats the stamp of" if interval == 0 else "is older than"
                 raise LateFrame(f"a frame of {quoted(sensor)} {what} the one before it")
-        if interval <= 0 or stamp + self.offset < now - _APART:
+        if interval <= 0 or (now > -math.inf and not -_APART < stamp + self.offset - now < _ERA):
             self.offset, interval = now - stamp, math.inf
         self.previous = self.latest if -math.inf < self.latest < stamp else stamp
         self.latest, self.late = stamp, 0
-        return max(now, stamp + self.offset), interval
+        time = max(now, stamp + self.offset)
+        return min(time, now + _DAY) if _DAY < interval < math.inf else time, interval

@@ -17,6 +17,7 @@ from layerpoly_ros.objects.gaussians import Axes, Point, Spread
 _FRAME = ("stamp", "header", "sensor", "pose", "view", "sightings")
 _SIGHTING = ("position", "scores", "covariance", "size", "orientation", "id")
 _MAPPINGS = (dict, Mapping)  # The first is quicker to check.
+_SIZED = (list, tuple, str, np.ndarray)
 _PLAIN = frozenset([int, float])
 _FINITE = 1e300
 _LARGEST = 1e8  # Metres: room for UTM and Earth-centred coordinates.
@@ -201,7 +202,7 @@ def _optional(
 ) -> Sequence[float]:
     """Empty if the field is absent, empty or all zeros, which is how ROS leaves it unset."""
     given = fields.get(key)
-    if given is None or (isinstance(given, list | tuple | str | np.ndarray) and not _size(given)):
+    if given is None or (isinstance(given, _SIZED) and not _size(given)):
         return ()
     values = _numbers(given, key, count, largest)
     return values if any(values) else ()
@@ -216,7 +217,7 @@ def _numbers(given: object, what: str, count: int, largest: float = _LARGEST) ->
         type(given) is list
         and len(given) == count
         and _PLAIN.issuperset(map(type, given))
-        and all(-largest < value < largest for value in given)
+        and all(map(largest.__gt__, map(abs, given)))
     ):
         return list(map(float, given))
     if isinstance(given, np.ndarray):

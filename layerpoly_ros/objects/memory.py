@@ -106,7 +106,7 @@ class ObjectMemory:
         for row, (position, spread, size, scores, hint) in enumerate(checked.sightings):
             values = self.words.likelihood(checked.sensor, scores)
             if values is None:
-                screens.append(Obstacle(position, size, math.inf))
+                screens.append(Obstacle(position, size))
                 continue
             kind = values.index(max(values)) if values else -1
             scaled = [sensor.scale * part for part in spread]

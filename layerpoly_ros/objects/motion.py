@@ -11,7 +11,7 @@ from layerpoly_ros.objects.gaussians import Point, Spread, minus, moved
 _STEADY_SECONDS = 8.0  # How long a velocity lasts.
 _CREEP = 0.1  # The speed allowed for, in metres a second, before any has been measured.
 _MOST_VIEWS = 50  # Errors repeat from frame to frame, so no more than this many average out.
-_DRIFT, _DRIFT_SECONDS = 0.05, 60.0  # The robot's own error in metres, and the time to reach it.
+MOST_DRIFT, _DRIFT_SECONDS = 0.05**2, 60.0  # The variance of a robot's own error, and its growth.
 _SLACK, _PROOF = 3.0, 6.0  # Of the cumulative sum that detects a departure, in nats.
 _SHIFT = 0.25  # Metres. A shorter departure needs proof in proportion to the anchor's views.
 _RECENT_SECONDS = 20.0
@@ -104,7 +104,7 @@ class Motion:
         return error, 0.0
 
     def _drift(self, now: float) -> float:
-        return min(_DRIFT**2, self.drift + _DRIFT**2 * (now - self.time) / _DRIFT_SECONDS)
+        return min(MOST_DRIFT, self.drift + MOST_DRIFT * (now - self.time) / _DRIFT_SECONDS)
 
     def _far_from(self, point: Point) -> bool:
         return math.dist(self.course, point) > _SHIFT + 3 * math.sqrt(self.variances[0])

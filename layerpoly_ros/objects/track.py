@@ -12,7 +12,7 @@ from layerpoly_ros.objects.motion import Motion
 
 BELIEVED = 0.5  # From this chance of existing, a thing is an individual of the world.
 _HALF_LIFE = 7 * 86400.0  # Seconds, for a thing that has only been seen at rest.
-_LEAST_ODDS, _MOST_ODDS = -5.0, 12.0
+LEAST_ODDS, _MOST_ODDS = -4.5, 12.0
 _PAUSE_SECONDS = 10.0
 _ASTRAY = 0.3  # Metres from its last position, at which a moving thing is no longer there.
 
@@ -69,25 +69,27 @@ class Track:
 
     def exists(self, now: float) -> float:
         """The probability that it is at `position` now."""
-        unseen = now - self.motion.time
-        stayed: float = (1 - self.restless) * 2.0 ** (-unseen / self.half_life)
-        return self.real * (stayed + self.restless * math.exp(-unseen / self.fade))
+        return self.real * sum(self._presence(now))
 
-    def falls_below(self, chance: float) -> float:
-        """About when `exists` will have fallen to `chance`, and no later than need be checked."""
-        share, stays = chance / self.real, 1 - self.restless
-        if share >= 1:
-            return self.motion.time
-        if stays > share:
-            return self.motion.time + self.half_life * math.log2(stays / share)
-        leaves = self.fade * math.log(self.restless / max(share - stays, 1e-9))
-        return self.motion.time + min(leaves, self.half_life * math.log2(1 / share))
+    def holds_until(self, chance: float, now: float) -> float:
+        """A time before which `exists` cannot fall below `chance`, at the rate of its fall now."""
+        stays, goes = self._presence(now)
+        rate = (stays * math.log(2) / self.half_life + goes / self.fade) / (stays + goes)
+        return now + math.log(self.real * (stays + goes) / chance) / rate
+
+    def _presence(self, now: float) -> tuple[float, float]:
+        """The chances that it is at rest and still there, and under way but not yet gone."""
+        unseen = now - self.motion.time
+        return (
+            (1 - self.restless) * 2.0 ** (-unseen / self.half_life),
+            self.restless * math.exp(-unseen / self.fade),
+        )
 
     def seen(self, evidence: float, now: float) -> None:
         """Raise the odds by a sighting. A thing seen often and for long is harder to lose."""
         if not self.confirmed:
             aged = self.real * 2.0 ** ((self.motion.time - now) / self.half_life)
-            self.odds = max(_LEAST_ODDS, math.log(max(aged, 1e-9) / (1 - aged)))
+            self.odds = max(LEAST_ODDS, math.log(max(aged, 1e-9) / (1 - aged)))
         elif self.odds < 0:  # The misses before a sighting say little about the time after it.
             self.odds = max(self.odds, -1.0)
         self.sightings += 1
@@ -98,7 +100,7 @@ class Track:
 
     def missed(self, detection: float, weight: float) -> None:
         """Lower the odds by a miss that had the chance `1 - detection`."""
-        self.odds = max(_LEAST_ODDS, self.odds + weight * math.log1p(-detection))
+        self.odds = max(LEAST_ODDS, self.odds + weight * math.log1p(-detection))
         self.misses += weight
 
     @property

@@ -24,7 +24,7 @@ from layerpoly_ros.objects.experience import Habit, Sensor, cell_of
 from layerpoly_ros.objects.frames import Frame
 from layerpoly_ros.objects.index import Index
 from layerpoly_ros.objects.motion import Motion
-from layerpoly_ros.objects.track import BELIEVED, Track
+from layerpoly_ros.objects.track import BELIEVED, LEAST_ODDS, Track
 from layerpoly_ros.objects.visibility import Obstacle
 
 MOST_SENSORS = 256
@@ -34,7 +34,7 @@ _UNRELIABLE = 0.3  # At a higher rate, a thing that is lost and found again had 
 _HEIR_SIGHTINGS = 12  # Those in which a new track can show that it continues another.
 _LOOK_SECONDS = 0.05  # Frames that are closer together share one look.
 _EVIDENCE = (1.5, 2.5)  # The most log odds from a sighting: in a run of frames, and after a pause.
-_PROBATION_SECONDS = 1000.0  # Times its credibility, the half-life of an unconfirmed thing.
+_PROBATION_SECONDS = 30_000.0  # Times its credibility squared, an unconfirmed thing's half-life.
 
 
 @dataclass
@@ -95,11 +95,12 @@ class Tracker:
         absent = [track for track in nearby if track not in matched]
 
         newcomers = len(readings) - len(matches)
+        lost = association.just_lost(absent, self.now) if newcomers else []
         for row, reading in enumerate(readings):
             if match := matches.get(row):
                 self._prove_misses(match.track, sensor, cells.get(match.track))
                 self._update(match, reading, frame, sensor)
-            track = match.track if match else self._start(reading, frame, absent, newcomers)
+            track = match.track if match else self._start(reading, frame, lost, newcomers)
             changes.identities.append(track)
         sensor.note_newcomers(newcomers)
         self._miss(frame, look, {t: cells[t] for t in absent if t in cells}, nearby, screens)
@@ -136,7 +137,7 @@ class Tracker:
         return self.index.within(centre, max([radius, *reaches]))
 
     def _start(
-        self, reading: Reading, frame: Frame, absent: list[Track], newcomers: int
+        self, reading: Reading, frame: Frame, lost: list[Track], newcomers: int
     ) -> Track | None:
         if len(self.tracks) >= self._max_objects:
             if not self._gone:
@@ -149,13 +150,13 @@ class Tracker:
             self.last_number,
             Motion.at(reading.position, reading.spread, self.now),
             odds=_log_odds(credibility),
-            half_life=_PROBATION_SECONDS * credibility,
+            half_life=_PROBATION_SECONDS * credibility**2,
             finder=frame.sensor,
             grain=gaussians.level_variance(reading.spread),
             born=self.now,
             novelty=1 / newcomers,
         )
-        if before := association.predecessor(reading, absent, frame.sensor, self.now):
+        if before := association.predecessor(reading, lost, frame.sensor, self.now):
             track.predecessor = before.number
             track.motion.set_off(before.motion.course, self.now - before.motion.time)
         self._describe(track, reading, frame)
@@ -224,20 +225,17 @@ class Tracker:
         nearby: list[Track],
         screens: Sequence[Obstacle],
     ) -> None:
-        tracks = [track for track in cells if track.real > _NEGLIGIBLE / 2]
+        tracks = [track for track in cells if track.odds > LEAST_ODDS]
         if not tracks:
             return
-        seen = dict.fromkeys(filter(None, self._changes.identities))
-        reach = max(math.dist(frame.origin, track.position) for track in tracks)
-        solid = [
-            track
-            for track in nearby
-            if track not in seen
-            and math.dist(frame.origin, track.position) < reach + max(track.size)
-            and track.exists(self.now) >= BELIEVED
-        ]
-        obstacles = [Obstacle(t.position, t.size, t.motion.anchored) for t in (*seen, *solid)]
-        hidden = visibility.hidden(frame.origin, tracks, [*obstacles, *screens])
+        seen = set(filter(None, self._changes.identities))
+        hidden = visibility.hidden(
+            frame.origin,
+            tracks,
+            [*seen, *(track for track in nearby if track.odds >= 0 and track not in seen)],
+            lambda track: track in seen or track.exists(self.now) >= BELIEVED,
+            screens,
+        )
         sensor = self.sensors[frame.sensor]
         for track in tracks:
             if track not in hidden:
@@ -290,8 +288,8 @@ class Tracker:
         exists = track.exists(self.now)
         if exists >= _NEGLIGIBLE:
             self._gone.pop(track, None)
-            due = track.falls_below(BELIEVED if exists >= BELIEVED else _NEGLIGIBLE)
-            self._schedule(track, max(due, self.now + 0.1))
+            due = track.holds_until(BELIEVED if exists >= BELIEVED else _NEGLIGIBLE, self.now)
+            self._schedule(track, due)
         elif not track.confirmed or track.restless > 0.5:
             self._drop(track)
             return

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +13,15 @@ from layerpoly_ros.objects.gaussians import Point
 from layerpoly_ros.objects.track import Track
 
 _EDGE = 0.05  # Metres. A thing this close to the edge of the view, or of an obstacle, may be cut.
+_MOST_PAIRS = 2**21  # In one array.
 _UNSIZED = 0.1  # Half the side assumed for an obstacle of unknown size.
 
 
 class Obstacle(NamedTuple):
-    """An upright box, and the time from which it is known to have stood there."""
+    """The upright box of something that was seen, and is not to be remembered."""
 
-    centre: Point
+    position: Point
     size: Point
-    since: float
 
 
 def in_view(frame: Frame, view: View, positions: np.ndarray) -> dict[int, float]:
@@ -40,42 +40,48 @@ def in_view(frame: Frame, view: View, positions: np.ndarray) -> dict[int, float]
     return dict(zip(rows.tolist(), (distance[rows] / view.far).tolist(), strict=True))
 
 
-def hidden(origin: Point, tracks: Sequence[Track], obstacles: Sequence[Obstacle]) -> set[Track]:
-    """The tracks behind an obstacle. One that was seen past it before, as on a shelf, is not."""
-    if not tracks or not obstacles:
+def hidden(
+    origin: Point,
+    tracks: Sequence[Track],
+    others: Sequence[Track],
+    solid: Callable[[Track], bool],
+    screens: Sequence[Obstacle],
+) -> set[Track]:
+    """The tracks behind a screen, or behind another track that is solid.
+
+    One that was last seen past the same obstacle, as on a shelf, is not hidden by it.
+    """
+    every: list[Track | Obstacle] = [*others, *screens]
+    if not every:
         return set()
+    if len(tracks) > 1 and len(tracks) * len(every) > _MOST_PAIRS:
+        halves = tracks[: len(tracks) // 2], tracks[len(tracks) // 2 :]
+        return {each for half in halves for each in hidden(origin, half, others, solid, screens)}
     rays = np.array([track.position for track in tracks]) - origin
-    centres = np.array([obstacle.centre for obstacle in obstacles]) - origin
-    radii = np.array([math.hypot(*_halves(obstacle)) for obstacle in obstacles])
-    lengths = np.maximum(np.sqrt((rays * rays).sum(axis=1)), 1e-9)[:, None]
+    centres = np.array([each.position for each in every]) - origin
+    radii = np.array([math.hypot(*each.size) for each in every]) / 2 + 2 * _UNSIZED
+    lengths = np.sqrt(np.einsum("ij,ij->i", rays, rays))[:, None] + 1e-9
     along = rays @ centres.T / lengths
-    close = ((centres * centres).sum(axis=1) - along * along < radii * radii) & (
-        along - radii < lengths
-    )
+    aside = np.einsum("ij,ij->i", centres, centres) - along * along
+    rows, columns = ((aside < radii * radii) & (along - radii < lengths)).nonzero()
     found = set()
-    for row, column in zip(*(each.tolist() for each in close.nonzero()), strict=True):
-        track, obstacle = tracks[row], obstacles[column]
-        if track not in found and _blocks(obstacle, origin, track.position):
-            stood = obstacle.since <= track.motion.time
-            if not (stood and _blocks(obstacle, track.seen_from, track.position)):
-                found.add(track)
+    for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
+        track, other = tracks[row], every[column]
+        if other is track or track in found or not _blocks(other, origin, track.position):
+            continue
+        if isinstance(other, Track):
+            stood = other.motion.anchored <= track.motion.time
+            if not solid(other) or (stood and _blocks(other, track.seen_from, track.position)):
+                continue
+        found.add(track)
     return found
 
 
-def _halves(obstacle: Obstacle) -> Point:
-    size = obstacle.size
-    if not any(size):
-        return _UNSIZED, _UNSIZED, _UNSIZED
-    return size[0] / 2 + _EDGE, size[1] / 2 + _EDGE, size[2] / 2 + _EDGE
-
-
-def _blocks(obstacle: Obstacle, start: Point, end: Point) -> bool:
+def _blocks(box: Track | Obstacle, start: Point, end: Point) -> bool:
     """Whether the line goes into the box and out of it again."""
-    if obstacle.centre is end:
-        return False
-    enters, leaves = -math.inf, math.inf
-    for centre, half, a, b in zip(obstacle.centre, _halves(obstacle), start, end, strict=True):
+    enters, leaves, sized = -math.inf, math.inf, any(box.size)
+    for centre, side, a, b in zip(box.position, box.size, start, end, strict=True):
         step = (b - a) or 1e-12
-        first, last = sorted(((centre - half - a) / step, (centre + half - a) / step))
-        enters, leaves = max(enters, first), min(leaves, last)
+        middle, half = (centre - a) / step, (side / 2 + _EDGE if sized else _UNSIZED) / abs(step)
+        enters, leaves = max(enters, middle - half), min(leaves, middle + half)
     return 0 < enters <= leaves < 1

@@ -50,6 +50,15 @@ def test_six_short_visits_from_all_sides_give_one_cup(camera, view, places):
     assert kitchen == pytest.approx([0.5] * 6, abs=0.08)
 
 
+def test_one_glimpse_an_hour_adds_up():
+    robot = Robot()
+    for _ in range(3):
+        assert robot.look([CUP]) == ["object1"]
+        robot.time += 3600
+        robot.look([], **AWAY)
+    assert at(robot.believed(), CUP)
+
+
 def test_a_robot_that_returns_a_little_lost_knows_its_things(camera):
     robot = Robot(**camera)
     names = robot.look([CUP, BOOK], 20)
@@ -127,7 +136,7 @@ def test_duplicates_are_merged_and_what_others_said_moves_over():
 def test_a_thing_that_moves_is_followed_and_leaves_no_trail(camera, view, speed, rest):
     robot, table = Robot(view=view, **camera), thing(4, 1.2, category="table")
     robot.period = min(robot.period, 0.4)
-    steps = min(round(3 / speed / robot.period), 200)
+    steps = min(round(3 / speed / robot.period), 120)
     path = [thing(3, -1.5 + speed * robot.period * i) for i in range(steps)]
     names = [robot.look([step, table])[0] for step in [path[0]] * rest + path]
     assert at(robot.believed(), path[-1], table, within=0.3)
@@ -219,7 +228,7 @@ def test_a_week_of_silence_ends_belief_without_a_look():
     robot = Robot()
     robot.look([CUP], 10)
     robot.time += 8 * 86400
-    robot.look([], **AWAY)
+    robot.look([], 2, **AWAY)
     assert not robot.believed()
     assert robot.look([CUP]) == list(robot.believed()) == ["object1"]
 

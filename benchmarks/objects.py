@@ -1,0 +1,171 @@
+"""The object memory: accuracy on real robots, and cost as it grows and ages. Prints Markdown."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import math
+import random
+import resource
+import tempfile
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from benchmarks.landmarks import DATA, Data, Memory, NearestNeighbour, StoneSoup
+from layerpoly_ros.objects import ObjectMap
+from layerpoly_ros.world import World
+
+HOME = Path(__file__).resolve().parents[1] / "config" / "home.yaml"
+VIEW = {"horizontal": 1.2, "vertical": 0.9, "near": 0.3, "far": 3.0}
+CLASSES = ("cup", "book", "laptop", "tv")
+
+
+def landmarks() -> None:
+    """Three methods on the whole run."""
+    data = Data()
+    methods = {"Object memory": Memory, "Nearest neighbour": NearestNeighbour}
+    print_heading(
+        "Method",
+        "Five robots: found, ghosts",
+        "One robot",
+        "Right id: posts, all",
+        "Median frame, ms",
+    )
+    for name, method in {**methods, "Stone Soup's GNN": StoneSoup}.items():
+        five, one = data.score(method, data.frames), data.each_robot(method, data.frames)
+        print_row(
+            name,
+            f"{five.found}, {five.ghosts}",
+            f"{one.found:.1f}, {one.ghosts:.1f}",
+            f"{five.right:.1%}, {five.right_of_all:.1%}",
+            f"{five.milliseconds:.2f}",
+        )
+
+
+def stress() -> None:
+    """The memory on parts of the run, and on the run made worse."""
+    data, draw = Data(), random.Random(0).random
+    frames, half = data.frames, len(data.frames) // 2
+
+    def rescaled(factor: float) -> list:
+        def scale(each: dict) -> dict:
+            return {**each, "covariance": [factor * part for part in each["covariance"]]}
+
+        return [({**f, "sightings": list(map(scale, f["sightings"]))}, s) for f, s in frames]
+
+    start, end = frames[0][0]["stamp"], frames[-1][0]["stamp"]
+    backward = [({**f, "stamp": start + end - f["stamp"]}, s) for f, s in reversed(frames)]
+    runs = {
+        "Played backward": (backward, start),
+        "First half": (frames[:half], frames[half - 1][0]["stamp"]),
+        "First three quarters": (frames[: 3 * half // 2], frames[3 * half // 2 - 1][0]["stamp"]),
+        "Second half": (frames[half:], end),
+        "Half of the frames dropped": ([pair for pair in frames if draw() < 0.5], end),
+        "Covariances times 4": (rescaled(4), end),
+        "Covariances over 4": (rescaled(0.25), end),
+        "No covariances": (rescaled(0), end),
+        "No `view`": ([({**f, "view": None}, s) for f, s in frames], end),
+    }
+    print_heading("Run", "Five robots: found, ghosts", "One robot")
+    for name, (run, stamp) in runs.items():
+        robots = data.robots(stamp)
+        five, one = data.score(Memory, run, robots), data.each_robot(Memory, run, robots)
+        print_row(name, f"{five.found}, {five.ghosts}", f"{one.found:.1f}, {one.ghosts:.1f}")
+
+
+def aisles(count: int, turnover: float = 0.0) -> Iterator[dict]:
+    """A simulated robot that drives past `count` things, a metre apart in rows of 100, for ever.
+
+    It misses one sighting in ten, and one frame in ten has a false one. On each pass, the share
+    `turnover` of the things is found elsewhere on its shelf.
+    """
+    rng, stamps = random.Random(0), (step / 10 for step in itertools.count(1))
+    depths = [rng.uniform(1.5, 2.5) for _ in range(count)]
+    for first in itertools.cycle(range(0, count, 100)):
+        for index in range(first, first + 100):
+            if rng.random() < turnover:
+                depths[index] = rng.uniform(1.5, 2.5)
+        for step in range(400):
+            y = step / 4
+            true = [
+                (depths[first + i], i - y, CLASSES[i % 4])
+                for i in range(max(0, int(y) - 1), min(100, int(y) + 3))
+                if abs(i - y) < math.tan(0.6) * depths[first + i] and rng.random() < 0.9
+            ]
+            true += [(rng.uniform(1, 3), rng.uniform(-0.5, 0.5), "cup")] * (rng.random() < 0.1)
+            yield {
+                "stamp": next(stamps),
+                "sensor": "head",
+                "pose": [first / 25, y, 1.0, 0.0, 0.0, 0.0, 1.0],
+                "view": VIEW,
+                "sightings": [
+                    {
+                        "position": [rng.gauss(part, 0.02) for part in (ahead, left, 0)],
+                        "scores": {name: rng.uniform(0.6, 0.95)},
+                    }
+                    for ahead, left, name in true
+                ],
+            }
+
+
+def timed(objects: ObjectMap, frames: Iterable[dict]) -> list[float]:
+    """Each frame's milliseconds, with the updates to the world."""
+    milliseconds = []
+    for frame in frames:
+        start = time.perf_counter()
+        objects.observe(frame)
+        milliseconds.append(1e3 * (time.perf_counter() - start))
+    return milliseconds
+
+
+def sizes() -> None:
+    """2,000 frames, once all of the things are known."""
+    print_heading("Objects", "Store", "Median frame, ms", "99th percentile", "Longest")
+    for count, stored in itertools.product((100, 1000, 10_000), (False, True)):
+        with tempfile.TemporaryDirectory() as folder:
+            store = f"{folder}/objects.db" if stored else ""
+            with ObjectMap(World.from_file(HOME), memory_store=store) as objects:
+                frames = aisles(count)
+                timed(objects, itertools.islice(frames, 4 * count))
+                times = timed(objects, itertools.islice(frames, 2000))
+                figures = (f"{each:.2f}" for each in np.percentile(times, [50, 99, 100]))
+                print_row(f"{len(objects.objects(0.5)):,}", "yes" if stored else "no", *figures)
+
+
+def million() -> None:
+    """A million frames of 100 things, of which a tenth move on each pass."""
+    objects, frames = ObjectMap(World.from_file(HOME)), aisles(100, turnover=0.1)
+    print_heading("Frames", "Believed", "Remembered", "Median frame, ms", "Peak memory, MB")
+    for part in range(1, 11):
+        times = timed(objects, itertools.islice(frames, 100_000))
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        counts = (f"{len(objects.objects(least)):,}" for least in (0.5, 0))
+        print_row(f"{part * 100_000:,}", *counts, f"{median(times):.2f}", f"{peak:.0f}")
+
+
+def print_heading(*names: str) -> None:
+    print()
+    print_row(*names)
+    print("|---|" + "--:|" * (len(names) - 1))
+
+
+def print_row(*cells: str) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (landmarks, stress, sizes, million)}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.objects", description=__doc__)
+    parser.add_argument("part", choices=parts)
+    part = parts[parser.parse_args().part]
+    if part in (landmarks, stress) and not DATA.is_dir():
+        parser.error(f"the landmarks data is not at {DATA}")
+    part()
+
+
+if __name__ == "__main__":
+    main()
