@@ -43,7 +43,7 @@ class Compactor:
     def __init__(self, path: Path, compact: Compact) -> None:
         self._task = pickle.dumps((path, compact))
         self._process: subprocess.Popen[bytes] | None = None
-        self.stopped = False
+        self.stopped = self.waiting = False
 
     def run(self) -> Compacted:
         """Raises OSError if the process fails or is stopped."""
@@ -64,6 +64,9 @@ class Compactor:
                     raise OSError("it was stopped")
                 _lower_priority(process.pid)
                 ours.send_bytes(self._task)
+                self.waiting = True
+                ours.poll(None)
+                self.waiting = False
                 answer = ours.recv()
                 if isinstance(answer, str):
                     raise OSError(answer)
@@ -71,6 +74,7 @@ class Compactor:
             except EOFError:
                 raise OSError("its process ended early") from None
             finally:
+                self.waiting = False
                 process.kill()
                 process.wait()
 

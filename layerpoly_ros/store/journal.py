@@ -42,7 +42,7 @@ class Journal:
         self._compactor = Compactor(self._path, compact)
         self._writer: Writer | None = None
         self._threads: dict[str, threading.Thread] = {}
-        self._pauses = itertools.cycle([True, False, False, False])
+        self._calls = itertools.count()
         self._model = b""
         self._new = True
         self._spilled: list[Row] = []
@@ -112,9 +112,7 @@ class Journal:
         if writer is None:
             return
         if self._threads:
-            self._threads = {job: each for job, each in self._threads.items() if each.is_alive()}
-            if next(self._pauses):  # A busy caller takes the GIL back before they can wake.
-                time.sleep(1e-5)
+            self._give_way()
         if writer.checkpoint_due:
             self._begin("checkpoint", writer.checkpoint)
         if self._outgrown(_LEAST_FOR_A_PROCESS):
@@ -177,6 +175,13 @@ class Journal:
             with suppress(Refused):  # The journal still holds everything, and keeps the error.
                 snapshot = take()
                 self.replace(snapshot["revision"], snapshot)
+
+    def _give_way(self) -> None:
+        """Pause now and then, since a busy caller takes the GIL back before a thread can wake."""
+        self._threads = {job: each for job, each in self._threads.items() if each.is_alive()}
+        needed = len(self._threads) > self._compactor.waiting
+        if next(self._calls) % (4 if needed else 256) == 0:
+            time.sleep(1e-5)
 
     def _begin(self, job: str, work: Callable[[], None]) -> bool:
         """Have a thread do a job, unless one is at it. False if there can be no thread."""
