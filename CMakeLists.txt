@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.20)
 project(layerpoly_ros)
 
 find_package(ament_cmake REQUIRED)
+find_package(builtin_interfaces REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(service_msgs QUIET)  # Humble has none.
 find_package(std_msgs REQUIRED)
@@ -21,7 +22,7 @@ foreach(target IN LISTS imported)
 endforeach()
 
 file(GLOB interfaces RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg srv/*.srv)
-rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES std_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces std_msgs)
 
 # Nor do we export such folders. CMake refuses to when NumPy's lies in a .venv inside this tree.
 set(bindings ${PROJECT_NAME}__rosidl_generator_py)
@@ -38,6 +39,21 @@ foreach(support cpp fastrtps_c fastrtps_cpp)
       UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   endif()
 endforeach()
+
+# The message schedule in C. The library works without it, so it is left out if it cannot be built.
+find_package(Python3 COMPONENTS Interpreter Development.Module NumPy)
+if(Python3_Development.Module_FOUND AND Python3_NumPy_FOUND)
+  file(GLOB kernel CONFIGURE_DEPENDS kernel/*.c)
+  Python3_add_library(_kernel MODULE WITH_SOABI ${kernel})
+  target_link_libraries(_kernel PRIVATE Python3::NumPy)
+  set_target_properties(_kernel PROPERTIES C_STANDARD 99 C_VISIBILITY_PRESET hidden)
+  if(NOT MSVC)
+    # colcon sets no build type. The kernel reads the underflow flag, so fast maths would break it.
+    target_compile_options(_kernel PRIVATE -O3 -fno-fast-math)
+    target_link_libraries(_kernel PRIVATE m)
+  endif()
+  install(TARGETS _kernel DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
+endif()
 
 # ament_python_install_package clashes with the generator, so the sources go beside its modules.
 # What an editable pip install generates among them is left out.

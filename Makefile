@@ -9,7 +9,7 @@ VENV := .venv
 JAZZY := $(VENV)-jazzy
 BIN := $(CURDIR)/$(VENV)/bin
 BUILD_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py \
-	$(wildcard cmake/* msg/* srv/*)
+	$(wildcard cmake/* kernel/* msg/* srv/*)
 
 # The ROS wheels must not mix with a sourced ROS.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION

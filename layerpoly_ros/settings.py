@@ -58,7 +58,7 @@ class Settings:
         600.0, "Seconds of silence after which a source may give its place to a new one."
     )
     max_variables: int = _limit(1_000_000, "The most variables, and the most ids, in the world.")
-    max_copies: int = _limit(1_000_000, "The most copies that bridge long arcs.")
+    max_copies: int = _limit(1_000_000, "The most stored copies that bridge long arcs.")
     max_observations: int = _limit(1_000_000, "The most observations that have an id.")
     max_states: int = _limit(10_000, "The most states of a variable, or readings of a sensor.")
     max_update_items: int = _limit(100_000, "The most items in one update.")

@@ -6,9 +6,11 @@ import itertools
 import math
 from collections.abc import Iterable
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
+from layerpoly_ros.held import Held
 from layerpoly_ros.inference.hubs import BalancedProduct
 from layerpoly_ros.inference.plans import Plan
 from layerpoly_ros.inference.potentials import EMPTY, Potential
@@ -38,7 +40,7 @@ class OverBudget(Exception):
         self.total = total
 
 
-class Variable:
+class Variable(Held):
     """A discrete variable. `top` is the clique nearest the root that holds it.
 
     `known` is its state, if its evidence leaves it only one.
@@ -121,15 +123,12 @@ NEVER = Epoch(current=False)
 class Clique(Potential):
     """One table. As a potential it is the message that it sends toward the root.
 
-    `conditional` is P(frontals | the link above, all evidence below), with a row for each joint
-    state of the frontals. `plan` is None once its links or factors change, and `frontals`, `below`
-    and `inputs` are renewed with it.
+    Where NumPy computed that, it kept the `conditional`: P(frontals | the link above, all evidence
+    below), with a row for each joint state of the frontals. `layout` is how it did, and is None
+    once the links or factors change.
     """
 
-    __slots__ = (
-        "below", "conditional", "dirty", "epoch", "factors", "frontals", "inputs", "links", "plan",
-        "scope", "up",
-    )  # fmt: skip
+    __slots__ = ("conditional", "dirty", "epoch", "factors", "layout", "links", "scope", "up")
 
     def __init__(self, scope: Scope) -> None:
         self.values = self.conditional = EMPTY
@@ -139,10 +138,16 @@ class Clique(Potential):
         self.up: Link | None = None
         self.dirty = True
         self.epoch = NEVER
-        self.plan: Plan | None = None
-        self.frontals: Scope = ()
-        self.below: tuple[Link, ...] = ()
-        self.inputs: tuple[Factor | Link, ...] = ()
+        self.layout: Layout | None = None
+
+
+class Layout(NamedTuple):
+    """A clique's array operations, with its frontals, the links below it and all its inputs."""
+
+    plan: Plan
+    frontals: Scope
+    below: tuple[Link, ...]
+    inputs: tuple[Factor | Link, ...]
 
 
 class Link(Potential):

@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+from layerpoly_ros.held import Held
+
 EMPTY = np.empty(0)
 _NARROW = -300.0
 
@@ -16,7 +18,7 @@ def log(values: np.ndarray) -> np.ndarray:
         return np.asarray(np.log(values))
 
 
-class Potential:
+class Potential(Held):
     """Non-negative numbers, times e to the power `scale`.
 
     Where their range is too wide for floating point, `wide` is set and `values` holds their logs.

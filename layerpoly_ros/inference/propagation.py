@@ -3,22 +3,36 @@
 On a polytree the first pass carries the paper's λ from children and its π from parents, whichever
 lie away from the root. It leaves each clique as a conditional distribution, so the second pass only
 multiplies and sums, and a belief far from the root costs the path to it.
+
+The compiled kernel runs both passes on these same objects, where it was built. It hands each step
+that needs logs back to the functions below.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import Any, Literal
 
 import numpy as np
 
-from layerpoly_ros.inference.factors import Clique, Epoch, Factor, Impossible, Link, Variable
+from layerpoly_ros import compiled
+from layerpoly_ros.inference.factors import (
+    Clique,
+    Epoch,
+    Factor,
+    Impossible,
+    Layout,
+    Link,
+    Scope,
+    Variable,
+)
 from layerpoly_ros.inference.hubs import BalancedProduct
-from layerpoly_ros.inference.plans import Plan, plan_for
+from layerpoly_ros.inference.plans import plan_for
 from layerpoly_ros.inference.potentials import EMPTY, from_logs, log
-from layerpoly_ros.inference.tree import CliqueForest, frontals
+from layerpoly_ros.inference.tree import CliqueForest, frontals, top_down
 
-_HUB = 8  # members of a link, past which their product is kept in a balanced tree
+_HUB = 16  # members of a link, past which their product is kept in a balanced tree
 _SMALLEST = np.array(5e-324)
 _set_writable: Callable[..., None] = np.ndarray.setflags  # three times as fast without the keyword
 
@@ -32,22 +46,11 @@ class Propagation:
 
     def collect(self) -> None:
         """Bring every message toward a root up to date, or raise Impossible."""
-        forest = self._forest
-        if not forest.unsent:
-            return
-        # Plain arithmetic is tried first. An underflow raises, and that one step is redone in logs.
-        with np.errstate(under="raise", over="raise"):
-            for root in list(forest.unsent):
-                dirty = [root]
-                for clique in dirty:
-                    for link in clique.links:
-                        if link.stale and link is not clique.up:
-                            dirty += [member for member in link.stale if member.dirty]
-                self.messages_computed += len(dirty)
-                for clique in reversed(dirty):
-                    _send(clique)
-                forest.log_weight += root.scale
-                del forest.unsent[root]
+        forest, run = self._forest, compiled.kernel.collect if compiled.kernel else _collect
+        for root in list(forest.unsent):
+            self.messages_computed += run(root)
+            forest.log_weight += root.scale
+            del forest.unsent[root]
 
     def belief(self, variable: Variable) -> np.ndarray:
         """The marginal of one variable."""
@@ -58,86 +61,111 @@ class Propagation:
 
     def reach(self, clique: Clique) -> None:
         """Bring the marginals up to date from the root down to `clique`."""
-        self.collect()
-        path = []
-        while not clique.epoch.current:
+        if self._forest.unsent:
+            self.collect()
+        path, epoch = [], clique.epoch
+        while not epoch.current:
             path.append(clique)
             if clique.up is None:
-                self._distribute(path[::-1], Epoch())
-                return
-            clique = clique.up.owner
-        self._distribute(path[::-1], clique.epoch)
+                epoch = Epoch()
+            else:
+                clique = clique.up.owner
+                epoch = clique.epoch
+        self._distribute(path[::-1], epoch, False)
 
     def reach_all(self) -> None:
         """Bring every variable's `belief` up to date."""
-        self.collect()
+        if self._forest.unsent:
+            self.collect()
         for root in self._forest.unread:
-            cliques = [root]
-            for clique in cliques:
-                for link in clique.below:
-                    cliques += link.members
-            epoch = root.epoch if root.epoch.current else Epoch()
-            self._distribute([each for each in cliques if each.epoch is not epoch], epoch)
+            self._distribute([root], root.epoch if root.epoch.current else Epoch(), True)
         self._forest.unread.clear()
 
-    def _distribute(self, cliques: Sequence[Clique], epoch: Epoch) -> None:
-        """Give each clique's links below and its frontals their marginals, from the top down."""
-        self.messages_computed += len(cliques)
+    def _distribute(self, cliques: list[Clique], epoch: Epoch, below: bool) -> None:
+        """Give marginals to `cliques`, from the top down, and perhaps to all below them."""
+        if compiled.kernel:
+            self.messages_computed += compiled.kernel.distribute(cliques, epoch, below)
+            return
         with np.errstate(under="ignore"):
-            for clique in cliques:
-                plan, table, up = clique.plan, clique.conditional, clique.up
-                assert plan is not None
-                if up is None:
-                    own = joint = table.ravel()
-                else:
-                    own = table.dot(up.marginal)
-                    joint = table * up.marginal if plan.needs_joint else EMPTY
-                if plan.sums or plan.link_marginals:
-                    made = [joint, own]
-                    for source, operation in plan.sums:
-                        made.append(operation(made[source]))
-                    for link, index in zip(clique.below, plan.link_marginals, strict=False):
-                        link.marginal = made[index]
-                if plan.spread is not None:
-                    own = own.dot(plan.spread)
-                    _set_writable(own, False)
-                    for variable, part in zip(clique.frontals, plan.slices, strict=False):
-                        variable.belief = own[part]
-                elif len(plan.beliefs) == 1:
-                    _set_writable(own, False)
-                    clique.frontals[0].belief = own
-                else:
-                    for variable, index in zip(clique.frontals, plan.beliefs, strict=False):
-                        variable.belief = made[index]
-                        _set_writable(variable.belief, False)
-                clique.epoch = epoch
+            for clique in top_down(cliques) if below else cliques:
+                if clique.epoch is not epoch:
+                    _spread(clique)
+                    clique.epoch = epoch
+                    self.messages_computed += 1
 
 
-def _planned(clique: Clique) -> Plan:
-    up = clique.up
-    clique.frontals = own = frontals(clique)
-    clique.below = below = tuple([link for link in clique.links if link is not up])
-    inputs: list[Factor | Link] = [each for each in clique.factors if each.values is not EMPTY]
-    inputs += below
-    clique.inputs = tuple(inputs)
-    layout = own if up is None else own + up.scope
-    axis = layout.index
-    clique.plan = plan_for(
-        tuple([variable.size for variable in layout]),
+def conditional(clique: Clique) -> tuple[Scope, np.ndarray]:
+    """The frontals of a clique whose message is up to date, and its conditional."""
+    layout = clique.layout or _lay_out(clique)
+    if clique.conditional is not EMPTY:
+        return layout.frontals, clique.conditional
+    with np.errstate(under="ignore"):
+        table = layout.plan.combine([each.values for each in layout.inputs], np.multiply)
+        table /= np.maximum(layout.plan.ones.dot(table), _SMALLEST)
+    return layout.frontals, table
+
+
+def _collect(root: Clique) -> int:
+    dirty = [root]
+    for clique in dirty:
+        for link in clique.links:
+            if link.stale and link is not clique.up:
+                dirty += [member for member in link.stale if member.dirty]
+    # Plain arithmetic is tried first. An underflow raises, and that one step is redone in logs.
+    with np.errstate(under="raise", over="raise"):
+        for clique in reversed(dirty):
+            _send(clique)
+    return len(dirty)
+
+
+def _lay_out(clique: Clique) -> Layout:
+    up, own = clique.up, frontals(clique)
+    below = tuple([link for link in clique.links if link is not up])
+    tables = [each for each in clique.factors if each.values is not EMPTY]
+    inputs: tuple[Factor | Link, ...] = (*tables, *below)
+    axes = own if up is None else own + up.scope
+    plan = plan_for(
+        tuple([variable.size for variable in axes]),
         len(own),
-        tuple([tuple(map(axis, each.scope)) for each in inputs]),
+        tuple([tuple(map(axes.index, each.scope)) for each in inputs]),
         len(below),
     )
-    return clique.plan
+    clique.layout = Layout(plan, own, below, inputs)
+    return clique.layout
+
+
+def _spread(clique: Clique) -> None:
+    """Give the links below a clique, and its frontals, their marginals."""
+    (variables, table), up = conditional(clique), clique.up
+    assert clique.layout is not None
+    plan, _, below, _ = clique.layout
+    if up is None:
+        own = joint = table.ravel()
+    else:
+        own = table.dot(up.marginal)
+        joint = table * up.marginal if plan.needs_joint else EMPTY
+    made = [joint, own]
+    for source, operation in plan.sums:
+        made.append(operation(made[source]))
+    for link, index in zip(below, plan.link_marginals, strict=False):
+        link.marginal = made[index]
+    if plan.spread is not None:
+        own = own.dot(plan.spread)
+        _set_writable(own, False)
+        for variable, part in zip(variables, plan.slices, strict=False):
+            variable.belief = own[part]
+    else:
+        for variable, index in zip(variables, plan.beliefs, strict=False):
+            variable.belief = made[index]
+            _set_writable(variable.belief, False)
 
 
 def _send(clique: Clique) -> None:
     """Multiply a clique's inputs, and split the product into a message and a conditional."""
-    plan = clique.plan or _planned(clique)
-    for link in clique.below:
+    plan, _, below, inputs = clique.layout or _lay_out(clique)
+    for link in below:
         if link.stale is not None:
             _gather(link)
-    inputs = clique.inputs
     scale = 0.0
     tables = []
     for each in inputs:
@@ -197,3 +225,20 @@ def _gather(link: Link) -> None:
             except FloatingPointError:
                 link.assign(from_logs(link.logs() + member.logs(), link.scale + member.scale))
     link.stale = None
+
+
+def _handed_back(step: Callable[[Any], None], under: Literal["raise", "ignore"]) -> object:
+    def run(part: Any) -> None:
+        with np.errstate(under=under, over="raise"):
+            step(part)
+
+    return run
+
+
+if compiled.kernel:
+    _steps = (
+        _handed_back(_gather, "raise"),
+        _handed_back(_send, "raise"),
+        _handed_back(_spread, "ignore"),
+    )
+    compiled.kernel.bind((Variable, Factor, Clique, Link), _steps, EMPTY, _HUB)

@@ -59,7 +59,7 @@ class CliqueForest:
             link.dismiss(member)
             link.admit(owner)
             link.owner, owner.up, member.up = member, link, None
-            owner.plan = member.plan = None
+            owner.layout = member.layout = None
             member.dirty = True
             for variable in link.scope:
                 variable.top = member
@@ -69,13 +69,13 @@ class CliqueForest:
         """Put a factor in a clique that holds its scope."""
         factor.host = clique
         clique.factors.append(factor)
-        clique.plan = None
+        clique.layout = None
         self.touch(clique)
 
     def detach(self, factor: Factor) -> None:
         """Take a factor out of its clique."""
         factor.host.factors.remove(factor)
-        factor.host.plan = None
+        factor.host.layout = None
         self.touch(factor.host)
 
     def replace(self, old: Sequence[Clique], new: Sequence[Clique]) -> None:
@@ -93,13 +93,19 @@ class CliqueForest:
                 self._retire(clique)
             else:
                 clique.up.dismiss(clique)
+            # Nothing may point back at it, or it would be freed only by the collector.
+            for link in clique.links:
+                if link is not clique.up:
+                    del link.owner
+            for factor in clique.factors:
+                del factor.host
             for variable in clique.scope:
                 variable.top = None
             self._count(clique, -1)
 
         around: dict[Link, list[Clique]] = {}
         for clique in new:
-            clique.up = clique.plan = None
+            clique.up = clique.layout = None
             clique.dirty, clique.epoch = True, NEVER
             for link in clique.links:
                 around.setdefault(link, []).append(clique)

@@ -7,6 +7,7 @@ import numpy as np
 from layerpoly_ros.inference.engine import Engine
 from layerpoly_ros.inference.factors import Factor, Scope, Variable, entries, in_order
 from layerpoly_ros.inference.potentials import Potential, from_logs, log
+from layerpoly_ros.inference.propagation import conditional
 from layerpoly_ros.inference.rebuild import Budget
 from layerpoly_ros.learning.families import Families, Family
 from layerpoly_ros.undo import UndoLog
@@ -69,7 +70,7 @@ def _belief(factor: Factor) -> np.ndarray:
     if len(factor.scope) == 1:
         return factor.scope[0].belief
     clique = factor.host
-    layout, table = clique.frontals, clique.conditional
+    layout, table = conditional(clique)
     if clique.up is not None:
         layout, table = layout + clique.up.scope, table * clique.up.marginal
     axes = [layout.index(variable) for variable in factor.scope]

@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
+from layerpoly_ros.held import Held
 from layerpoly_ros.undo import UndoLog
 
 
-class Node:
-    """A variable at its own level, or a copy of it on a deeper one."""
+class Node(Held):
+    """A variable at its own level, or a copy of it on a deeper one.
 
-    __slots__ = ("children", "cluster", "level", "name", "parents")
+    A *run* of copies that have no child and lie on no cycle is not stored. The copy below it has
+    the one above it for its parent, and `run` is the id of the cluster of the run's first copy.
+    The others' ids follow on.
+    """
+
+    __slots__ = ("children", "cluster", "level", "name", "parents", "run")
     cluster: Cluster
 
     def __init__(self, name: str, level: int) -> None:
         self.name = name
         self.level = level
-        self.parents: list[Node] = []
+        self.parents: tuple[Node, ...] = ()
         self.children: dict[Node, None] = {}
+        self.run = 0
 
 
-class Cluster:
+class Cluster(Held):
     """Nodes of one level. `links` counts the arcs to and from each neighbouring cluster.
 
     `toward` points to the tree's focus, the cluster last linked. It is how the path between two
@@ -46,9 +53,9 @@ class Forest:
         self.changed: dict[Cluster, None] = {}
         self.last_id = 0
 
-    def new_cluster(self, level: int) -> Cluster:
-        """An empty cluster, with an id that no other has had."""
-        self._undo.set(self, "last_id", self.last_id + 1)
+    def new_cluster(self, level: int, skipped: int = 0) -> Cluster:
+        """An empty cluster with a new id. A run takes the `skipped` ids before it."""
+        self._undo.set(self, "last_id", self.last_id + skipped + 1)
         return Cluster(self.last_id, level)
 
     def add_node(self, node: Node, cluster: Cluster) -> None:
@@ -61,12 +68,14 @@ class Forest:
         self._leave(node)
         self._undo.add(self._enter, node, node.cluster)
 
-    def add_arc(self, parent: Node, child: Node) -> None:
-        """Add an arc between neighbouring levels, and zip shut the cycle that it closes, if any."""
-        if child.cluster not in parent.cluster.links:
-            cycle = _path(child.cluster, parent.cluster)
-            if cycle:
-                self._merge(_zipped(cycle))
+    def cycle(self, parent: Node, child: Node) -> list[Cluster]:
+        """The clusters on the cycle that an arc would close, if any."""
+        return [] if child.cluster in parent.cluster.links else _path(child.cluster, parent.cluster)
+
+    def add_arc(self, parent: Node, child: Node, cycle: Sequence[Cluster] = ()) -> None:
+        """Add an arc, and zip shut the `cycle` that it closes, which must skip no level."""
+        if cycle:
+            self._merge(_zipped(cycle))
         self._join(parent, child)
         self._undo.add(self._part, parent, child)
 
@@ -91,6 +100,10 @@ class Forest:
             taken.add(home)
             moves.update((node, home) for node in group if node.cluster is not home)
         self._move(moves)
+
+    def split_off(self, nodes: Collection[Node]) -> None:
+        """Make some nodes of one cluster a new one. That must close no cycle."""
+        self._move(dict.fromkeys(nodes, self.new_cluster(next(iter(nodes)).level)))
 
     def _merge(self, groups: list[list[Cluster]]) -> None:
         moves: dict[Node, Cluster] = {}
@@ -132,36 +145,15 @@ class Forest:
 
     def _join(self, parent: Node, child: Node) -> None:
         parent.children[child] = None
-        child.parents.append(parent)
+        child.parents += (parent,)
         _link(parent.cluster, child.cluster)
         self.changed[child.cluster] = None
 
     def _part(self, parent: Node, child: Node) -> None:
         del parent.children[child]
-        child.parents.remove(parent)
+        child.parents = tuple([each for each in child.parents if each is not parent])
         _unlink(parent.cluster, child.cluster)
         self.changed[child.cluster] = None
-
-
-def tangle(arcs: Iterable[tuple[Node, Node]]) -> list[Node]:
-    """The nodes of every cluster that a cycle through one of `arcs` can have shaped.
-
-    A cycle crosses each link an even number of times, so a link with one arc is on none. Nor does
-    a cycle pass through a cluster of one node: it can only turn there.
-    """
-    found: dict[Cluster, None] = {}
-    for parent, child in arcs:
-        if parent.cluster.links[child.cluster] > 1:
-            found[parent.cluster] = found[child.cluster] = None
-    pending = list(found)
-    while pending:
-        cluster = pending.pop()
-        if len(cluster.nodes) > 1:
-            for other, count in cluster.links.items():
-                if count > 1 and other not in found:
-                    found[other] = None
-                    pending.append(other)
-    return [node for cluster in found for node in cluster.nodes]
 
 
 def _first(nodes: Sequence[Node]) -> tuple[int, str]:
@@ -205,7 +197,7 @@ def _path(start: Cluster, end: Cluster) -> list[Cluster]:
     return path if path[-1] is end else []
 
 
-def _zipped(cycle: list[Cluster]) -> list[list[Cluster]]:
+def _zipped(cycle: Sequence[Cluster]) -> list[list[Cluster]]:
     """LayerCluster: the groups that form when each sink's two parents merge, again and again.
 
     Walk round from a shallowest cluster. A step up comes back to the level that the last unmatched
@@ -214,7 +206,7 @@ def _zipped(cycle: list[Cluster]) -> list[list[Cluster]]:
     top = min(range(len(cycle)), key=lambda index: cycle[index].level)
     open_groups = [[cycle[top]]]
     groups = open_groups.copy()
-    for cluster in cycle[top + 1 :] + cycle[:top]:
+    for cluster in (*cycle[top + 1 :], *cycle[:top]):
         if cluster.level > open_groups[-1][0].level:
             open_groups.append([cluster])
             groups.append(open_groups[-1])

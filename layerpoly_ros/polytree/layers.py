@@ -2,35 +2,46 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
+from operator import attrgetter
 
 from layerpoly_ros.errors import Refused, listed, quoted
-from layerpoly_ros.polytree.forest import Cluster, Forest, Node, tangle
+from layerpoly_ros.held import Held
+from layerpoly_ros.polytree.forest import Cluster, Forest, Node
+from layerpoly_ros.polytree.splitting import split, tangle
 from layerpoly_ros.polytree.sweep import sweep
 from layerpoly_ros.undo import UndoLog
 
 Changes = Mapping[str, "tuple[str, ...] | None"]
 """The new parents of each variable that changes, or None for one that goes."""
+_level_of = attrgetter("level")
 
 
-class _Column:
-    """A variable's node, then its copies down to the level above its deepest child."""
+class _Column(Held):
+    """A variable's node, then its stored copies, down to the level above its deepest child."""
 
     __slots__ = ("nodes", "parents")
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, parents: tuple[str, ...]) -> None:
         self.nodes = [node]
-        self.parents: tuple[str, ...] = ()
+        self.parents = parents
 
 
 class LayeredPolytree:
-    """A directed acyclic graph of named variables, as a layered forest of clusters."""
+    """A directed acyclic graph of named variables, as a layered forest of clusters.
+
+    `below_runs` are the copies that have a run above them, and `skipped` counts those in runs.
+    """
 
     def __init__(self, undo: UndoLog, max_copies: int) -> None:
         self._undo = undo
         self._max_copies = max_copies
         self._columns: dict[str, _Column] = {}
-        self._node_count = 0
+        self._copies = 0
+        self.below_runs: dict[Node, None] = {}
+        self.skipped = 0
         self.forest = Forest(undo)
         self.revision = 0
 
@@ -87,12 +98,22 @@ class LayeredPolytree:
         self._undo.set(self, "revision", self.revision + 1)
         self.forest.regroup(sweep(node for each in self._columns.values() for node in each.nodes))
 
-    def restore(self, clusters: Iterable[tuple[int, int, Sequence[str]]], last_id: int) -> None:
-        """Adopt saved clusters of this same graph, each an id, a level and the names in it."""
+    def restore(
+        self,
+        clusters: Sequence[tuple[int, int, Sequence[str]]],
+        runs: Iterable[tuple[str, int, int]],
+        last_id: int,
+    ) -> None:
+        """Adopt saved clusters of this same graph, each an id, a level and the names in it.
+
+        Each run is a name, the level of the copy below it, and its first id.
+        """
         saved = [
-            (number, [self._columns[name].nodes[level - self.level(name)] for name in names])
+            (number, [self._node_at(name, level) for name in names])
             for number, level, names in clusters
         ]
+        for name, level, number in runs:
+            self._node_at(name, level).run = number
         self.forest.regroup(nodes for _, nodes in saved)
         self.forest.clusters = {number: nodes[0].cluster for number, nodes in saved}
         for number, cluster in self.forest.clusters.items():
@@ -156,52 +177,99 @@ class LayeredPolytree:
             if name in columns and (node := columns[name].nodes[0]) not in gone:
                 kept = set(parents)
                 arcs += [(up, node) for up in node.parents if up in gone or up.name not in kept]
-        shaped = tangle(arcs)
+        loosened = [(up, down) for up, down in arcs if up.cluster.links[down.cluster] > 1]
+        shaped = tangle(loosened)
         for parent, child in arcs:
-            forest.remove_arc(parent, child)
-        for name in leaving:
+            self._part(parent, child)
+        copies = len(gone) - len(set(leaving))
+        for name in dict.fromkeys(leaving):
             self._undo.pop(columns, name)
         for name in {parent.name for parent, _ in arcs if parent not in gone}:
             nodes = columns[name].nodes
             while len(nodes) > 1 and not nodes[-1].children:
-                forest.remove_arc(nodes[-2], nodes[-1])
+                loosened.append((nodes[-2], nodes[-1]))
+                self._part(nodes[-2], nodes[-1])
                 gone.add(nodes[-1])
+                copies += 1
                 self._undo.add(nodes.append, nodes.pop())
         for node in gone:
             forest.remove_node(node)
-        if gone:
-            self._undo.set(self, "_node_count", self._node_count - len(gone))
-        if shaped:
+        if copies:
+            self._undo.set(self, "_copies", self._copies - copies)
+        if shaped is None:
+            split(forest, [node for arc in loosened for node in arc if node not in gone])
+        elif shaped:
             forest.regroup(sweep(node for node in shaped if node not in gone))
 
     def _add(self, name: str, parents: tuple[str, ...], level: int) -> None:
         """AddNode: place the variable if it is new, then add each arc that it lacks."""
-        columns = self._columns
-        if name not in columns:
-            self._undo.put(columns, name, _Column(self._new_node(name, level)))
-        self._undo.set(columns[name], "parents", parents)
-        node = columns[name].nodes[0]
-        present = {parent.name for parent in node.parents}
+        columns, forest = self._columns, self.forest
+        if name in columns:
+            self._undo.set(columns[name], "parents", parents)
+            node = columns[name].nodes[0]
+            present = {parent.name for parent in node.parents}
+            parents = tuple([each for each in parents if each not in present])
+        else:
+            node = Node(name, level)
+            forest.add_node(node, forest.new_cluster(level))
+            self._undo.put(columns, name, _Column(node, parents))
         for parent in parents:
-            if parent in present:
-                continue
-            nodes = columns[parent].nodes
-            while nodes[-1].level < level - 1:
-                if self._node_count - len(columns) >= self._max_copies:
-                    raise Refused(
-                        f"the arc from {quoted(parent)} to {quoted(name)} needs more copies than "
-                        f"max_copies ({self._max_copies})"
-                    )
-                nodes.append(self._new_node(parent, nodes[-1].level + 1))
-                self._undo.add(nodes.pop)
-                self.forest.add_arc(nodes[-2], nodes[-1])
-            self.forest.add_arc(nodes[level - 1 - nodes[0].level], node)
+            above = self._node_at(parent, level - 1)
+            cycle = forest.cycle(above, node)
+            if self.below_runs and self._store_runs(cycle):
+                cycle = forest.cycle(above, node)
+            forest.add_arc(above, node, cycle)
 
-    def _new_node(self, name: str, level: int) -> Node:
-        node = Node(name, level)
-        self.forest.add_node(node, self.forest.new_cluster(level))
-        self._undo.set(self, "_node_count", self._node_count + 1)
+    def _node_at(self, name: str, level: int) -> Node:
+        """A variable's node on a level, which is made if it lies in a run or below the last."""
+        nodes = self._columns[name].nodes
+        if nodes[-1].level == level:
+            return nodes[-1]
+        place = bisect_left(nodes, level, key=_level_of)
+        if place < len(nodes) and nodes[place].level == level:
+            return nodes[place]
+        if self._copies >= self._max_copies:
+            raise Refused(
+                f"an arc from {quoted(name)} needs more copies than max_copies ({self._max_copies})"
+            )
+        forest, above, node = self.forest, nodes[place - 1], Node(name, level)
+        skipped = level - above.level - 1
+        if place == len(nodes):
+            forest.add_node(node, forest.new_cluster(level, skipped))
+        else:
+            below = nodes[place]
+            forest.add_node(node, Cluster(below.run + skipped, level))
+            self._part(above, below)
+            self._undo.set(below, "run", node.cluster.id + 1)
+            self._join(node, below)
+        node.run = node.cluster.id - skipped
+        self._join(above, node)
+        nodes.insert(place, node)
+        self._undo.add(nodes.pop, place)
+        self._undo.set(self, "_copies", self._copies + 1)
         return node
+
+    def _store_runs(self, path: Sequence[Cluster]) -> bool:
+        """Store each copy of the runs on a path, and say whether there were any."""
+        gaps = [sorted(pair, key=_level_of) for pair in pairwise(path)]
+        gaps = [[up, down] for up, down in gaps if down.level > up.level + 1]
+        for up, down in gaps:
+            name = next(e.name for e in down.nodes if e.parents and e.parents[0].cluster is up)
+            for level in range(up.level + 1, down.level):
+                self._node_at(name, level)
+        return bool(gaps)
+
+    def _join(self, above: Node, copy: Node) -> None:
+        self.forest.add_arc(above, copy)
+        if skipped := copy.level - above.level - 1:
+            self._undo.put(self.below_runs, copy, None)
+            self._undo.set(self, "skipped", self.skipped + skipped)
+
+    def _part(self, parent: Node, child: Node) -> None:
+        self.forest.remove_arc(parent, child)
+        if skipped := child.level - parent.level - 1:
+            self._undo.pop(self.below_runs, child)
+            self._undo.set(self, "skipped", self.skipped - skipped)
 
 
 def cycle_refusal(parents: Mapping[str, Sequence[str]]) -> Refused:

@@ -37,9 +37,12 @@ class _Sets(Generic[T]):
 
 
 def sweep(nodes: Iterable[Node]) -> list[list[Node]]:
-    """The order-free clusters of `nodes`, with the arcs among them."""
+    """The order-free clusters of `nodes`, with the arcs among them. A run is on no cycle."""
     inside = dict.fromkeys(nodes)
-    parents = {node: [each for each in node.parents if each in inside] for node in inside}
+    parents = {
+        node: [up for up in node.parents if up in inside and up.level + 1 == node.level]
+        for node in inside
+    }
     rows: dict[int, list[Node]] = {}
     for node in inside:
         rows.setdefault(node.level, []).append(node)

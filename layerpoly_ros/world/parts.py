@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from layerpoly_ros import compiled, held
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.undo import UndoLog
@@ -15,7 +16,7 @@ from layerpoly_ros.world.holding.waiting import Waiting
 
 RECENT = 1024
 """How many names that have gone are remembered."""
-PACK = 1024
+PACK = 16 if compiled.kernel else 1024
 """A loaded network's small cliques are joined up to this size: fewer NumPy calls cost less."""
 
 
@@ -25,7 +26,7 @@ class State:
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model = model
         self.settings = settings
-        self.undo = undo = UndoLog()
+        self.undo = undo = UndoLog(held.shelter)
         self.revision = 0
         self.clock = Clock(undo)
         self.sources = Sources(undo, self.clock, settings)
@@ -38,6 +39,10 @@ class State:
         self.expiry: Deadlines[str] = Deadlines(undo)
         self.departed: Deadlines[str] = Deadlines(undo)
         self.departures = 0
+
+    def __del__(self) -> None:
+        if network := getattr(self, "network", None):
+            held.release([network.engine.forest.roots, network.polytree.forest.clusters])
 
     def load(self) -> None:
         """Add the model's own variables, in their order-free clusters."""

@@ -13,6 +13,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from layerpoly_ros.held import Held
 from layerpoly_ros.inference.factors import Factor, Scope, Variable, in_order
 from layerpoly_ros.inference.potentials import EMPTY, Potential
 from layerpoly_ros.undo import UndoLog
@@ -24,7 +25,7 @@ class Pull(Factor):
     __slots__ = ()
 
 
-class Site:
+class Site(Held):
     """A variable of a loose factor.
 
     `local` is its belief without the web, and `incoming` the last message of each strand. `told` is
@@ -41,7 +42,7 @@ class Site:
         self.local = self.told = self.sampled = EMPTY
 
 
-class Strand:
+class Strand(Held):
     """Loose factors whose variables, but for `leaves`, are `scope`. It is replaced, not changed.
 
     `weight` is its share of the log probability of all evidence, beyond what its messages carry.

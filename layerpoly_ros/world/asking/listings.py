@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+from operator import itemgetter
+
+from layerpoly_ros.errors import QueryError
 from layerpoly_ros.store import Journal
 from layerpoly_ros.world.holding.variables import WorldVariable
 from layerpoly_ros.world.parts import State
 from layerpoly_ros.world.results import Cluster, Entity, Link, Statistics, Structure, VariableInfo
+
+_MOST_LISTED = 2**23  # clusters, which take gigabytes as plain data
 
 
 def variable_info(variable: WorldVariable) -> VariableInfo:
@@ -38,27 +44,39 @@ def _names(state: State, owner: str) -> tuple[str, ...]:
 def structure(state: State) -> Structure:
     """Clusters and links, in order of id."""
     polytree = state.network.polytree
+    if (count := len(polytree.forest.clusters) + polytree.skipped) > _MOST_LISTED:
+        raise QueryError(
+            f"the structure has {count} clusters, which are too many to list; "
+            "forget old steps of a long chain"
+        )
     clusters: list[Cluster] = []
-    links: list[Link] = []
-    for number, cluster in sorted(polytree.forest.clusters.items()):
+    pairs: list[tuple[int, int]] = []
+    for number, cluster in polytree.forest.clusters.items():
         members, copies = polytree.contents(cluster)
         clusters.append(
             {"id": number, "level": cluster.level, "members": members, "copies": copies}
         )
-        below = sorted(other.id for other in cluster.links if other.level > cluster.level)
-        links += [{"parent": number, "child": child} for child in below]
+        pairs += [(number, other.id) for other in cluster.links if other.level == cluster.level + 1]
+    for node in polytree.below_runs:
+        above = node.parents[0]
+        numbers = range(node.run, node.run + node.level - above.level - 1)
+        for level, number in enumerate(numbers, above.level + 1):
+            clusters.append({"id": number, "level": level, "members": [], "copies": [node.name]})
+        pairs += pairwise([above.cluster.id, *numbers, node.cluster.id])
+    clusters.sort(key=itemgetter("id"))
+    links: list[Link] = [{"parent": parent, "child": child} for parent, child in sorted(pairs)]
     waiting = state.waiting.listing()
     return {"revision": state.revision, "clusters": clusters, "links": links, "waiting": waiting}
 
 
 def statistics(state: State, journal: Journal | None) -> Statistics:
     """Size, health and work done."""
-    engine = state.engine
+    engine, polytree = state.engine, state.network.polytree
     return Statistics(
         variables=len(state.network.variables),
         individuals=len(state.entities.individuals),
         relations=len(state.entities.relations),
-        clusters=len(state.network.polytree.forest.clusters),
+        clusters=len(polytree.forest.clusters) + polytree.skipped,
         waiting=len(state.waiting.entries),
         sources=len(state.sources.records),
         tables=sum(engine.forest.sizes.values()),

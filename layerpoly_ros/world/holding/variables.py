@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from layerpoly_ros.errors import Refused, quoted
+from layerpoly_ros.held import Held
 from layerpoly_ros.inference.factors import Factor, OverBudget, Scope, Variable
 from layerpoly_ros.inference.potentials import Potential
 from layerpoly_ros.world.reading.items import Observation
@@ -24,7 +25,7 @@ class Helper(Variable):
         self.of = of.name
 
 
-class Cause:
+class Cause(Held):
     """A table that draws a variable's state: its own, or an influence.
 
     `owners` are the relations behind an influence. It is `merged` if a merge moved it, and then an

@@ -78,6 +78,7 @@ def take(state: State) -> dict[str, Any]:
             [number, cluster.level, [node.name for node in cluster.nodes]]
             for number, cluster in polytree.forest.clusters.items()
         ],
+        "runs": [[node.name, node.level, node.run] for node in polytree.below_runs],
         "last_cluster": polytree.forest.last_id,
         "order": [_label(numbers[e]) if e in numbers else e.name for e in state.engine.order()],
     }
@@ -125,7 +126,9 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
     for name, variable, logs, finding in saved["readings"]:
         state.evidence.add(Reading(name, variables[variable], np.array(logs), finding))
     network.flush(
-        arrange=lambda: network.polytree.restore(saved["clusters"], saved["last_cluster"]),
+        arrange=lambda: network.polytree.restore(
+            saved["clusters"], saved.get("runs", ()), saved["last_cluster"]
+        ),
         pack=0 if entities.individuals else PACK,
         order=saved["order"],
     )

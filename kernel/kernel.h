@@ -1,0 +1,34 @@
+/* The compiled kernel: the message schedule of inference/propagation.py, on the same objects. */
+#pragma once
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+/* tables.c: one pass over a product of tables, which is never held whole. */
+
+enum { MOST_AXES = 32, MOST_OPERANDS = 96, CHUNK = 4096 };
+
+/* A table that is read or summed into. Its stride is 0 on the axes that it lacks. */
+typedef struct {
+  double *data;
+  Py_ssize_t strides[MOST_AXES];
+} Operand;
+
+/* The first `inputs` operands are multiplied, and the product is added into each of the others. */
+typedef struct {
+  int axes, inputs, count;
+  Py_ssize_t sizes[MOST_AXES];
+  Operand operands[MOST_OPERANDS];
+} Pass;
+
+void run_pass(const Pass *pass);
+
+/* messages.c */
+PyObject *bind_classes(PyObject *module, PyObject *arguments);
+PyObject *collect(PyObject *module, PyObject *root);
+PyObject *distribute(PyObject *module, PyObject *arguments);
+
+/* collector.c */
+PyObject *shelter(PyObject *module, PyObject *arguments);
+PyObject *release(PyObject *module, PyObject *arguments);
+void shelter_like(PyObject *part, PyObject *owner);

@@ -1,0 +1,314 @@
+/* The two passes of inference/propagation.py, which says what they mean.
+ *
+ * They read and write the slots of its cliques, links and variables, and keep no table: the second
+ * pass multiplies a clique's inputs again. Whatever plain floating point cannot do is handed back to
+ * that module's own functions, one clique or link at a time.
+ */
+#include "kernel.h"
+
+#define NPY_NO_DEPRECATED_API NPY_1_7_API_VERSION
+#include <numpy/arrayobject.h>
+#include <structmember.h>
+
+#include <fenv.h>
+#include <math.h>
+#include <string.h>
+
+#define LOST (FE_UNDERFLOW | FE_OVERFLOW)
+#define LEAST_PEAK 1e-100 /* below this, the second pass could lose what the first did not */
+#define SLOT(object, name) (*(PyObject **)((char *)(object) + at.name))
+#define SET(object, name, value) Py_XSETREF(SLOT(object, name), value)
+#define DATA(array) ((double *)PyArray_DATA((PyArrayObject *)(array)))
+#define SIZE(array) PyArray_SIZE((PyArrayObject *)(array))
+
+enum { FAILED = -1, HANDED_BACK, DONE };
+
+/* Where each slot lies in its object. */
+static struct {
+  Py_ssize_t values, scale, wide, size, top, belief, factor_scope, scope, factors, links, up, dirty,
+      epoch, conditional, link_scope, members, stale, hub, marginal;
+} at;
+static PyObject *empty, *slow_gather, *slow_send, *slow_spread;
+static PyTypeObject *clique_type;
+static Py_ssize_t hub_members;
+static Pass pass;
+
+static PyObject *held(PyObject *object) {
+  Py_INCREF(object);
+  return object;
+}
+
+static int find_slot(PyObject *type, const char *name, Py_ssize_t *offset) {
+  PyObject *member = PyObject_GetAttrString(type, name);
+  const int found = member && Py_TYPE(member) == &PyMemberDescr_Type;
+  if (found) *offset = ((PyMemberDescrObject *)member)->d_member->offset;
+  else if (member) PyErr_Format(PyExc_TypeError, "%s is no slot", name);
+  Py_XDECREF(member);
+  return found;
+}
+
+PyObject *bind_classes(PyObject *module, PyObject *arguments) {
+  PyObject *variable, *factor, *clique, *link;
+  import_array();
+  if (!PyArg_ParseTuple(arguments, "(OOO!O)(OOO)On", &variable, &factor, &PyType_Type, &clique,
+                        &link, &slow_gather, &slow_send, &slow_spread, &empty, &hub_members))
+    return NULL;
+  Py_INCREF(arguments); /* It keeps all of those for good. */
+#define FIND(type, name) find_slot(type, #name, &at.name)
+  if (!(FIND(factor, values) && FIND(factor, scale) && FIND(factor, wide) && FIND(variable, size) &&
+        FIND(variable, top) && FIND(variable, belief) && FIND(clique, scope) &&
+        FIND(clique, factors) && FIND(clique, links) && FIND(clique, up) && FIND(clique, dirty) &&
+        FIND(clique, epoch) && FIND(clique, conditional) && FIND(link, members) &&
+        FIND(link, stale) && FIND(link, hub) && FIND(link, marginal) &&
+        find_slot(factor, "scope", &at.factor_scope) && find_slot(link, "scope", &at.link_scope)))
+    return NULL;
+  clique_type = (PyTypeObject *)clique;
+  Py_RETURN_NONE;
+}
+
+static int or_else(int outcome, PyObject *slow, PyObject *object) {
+  if (outcome != HANDED_BACK) return outcome;
+  PyObject *result = PyObject_CallOneArg(slow, object);
+  Py_XDECREF(result);
+  return result ? DONE : FAILED;
+}
+
+static void forget_losses(void) {
+  if (fetestexcept(LOST)) feclearexcept(LOST);
+}
+
+static PyObject *zeros(npy_intp size) {
+  PyObject *array = PyArray_SimpleNew(1, &size, NPY_DOUBLE);
+  if (array) memset(DATA(array), 0, size * sizeof(double));
+  return array;
+}
+
+static int is_plain(PyObject *potential, Py_ssize_t size) {
+  PyArrayObject *values = (PyArrayObject *)SLOT(potential, values);
+  return SLOT(potential, wide) == Py_False && PyArray_Check(values) &&
+         PyArray_TYPE(values) == NPY_DOUBLE && PyArray_ISCARRAY_RO(values) && SIZE(values) == size;
+}
+
+/* Give a potential these numbers, whose reference it takes. */
+static int assign(PyObject *potential, PyObject *values, double scale) {
+  SET(potential, values, values);
+  SET(potential, wide, held(Py_False));
+  PyObject *number = PyFloat_FromDouble(scale);
+  if (number) SET(potential, scale, number);
+  return number ? DONE : FAILED;
+}
+
+/* Add an operand over some of a clique's variables to the pass, and give its size. */
+static Py_ssize_t add_operand(PyObject *clique, PyObject **variables, Py_ssize_t count) {
+  Operand *operand = &pass.operands[pass.count++];
+  Py_ssize_t size = 1;
+  memset(operand->strides, 0, pass.axes * sizeof(Py_ssize_t));
+  while (count--)
+    for (int axis = 0; axis < pass.axes; axis++)
+      if (PyTuple_GET_ITEM(SLOT(clique, scope), axis) == variables[count]) {
+        operand->strides[axis] = size;
+        size *= pass.sizes[axis];
+      }
+  return size;
+}
+
+static Py_ssize_t add_scope(PyObject *clique, PyObject *scope) {
+  return add_operand(clique, PySequence_Fast_ITEMS(scope), PyTuple_GET_SIZE(scope));
+}
+
+/* A new table for the operand last added. */
+static PyObject *fresh(Py_ssize_t size) {
+  PyObject *array = zeros(size);
+  if (array) pass.operands[pass.count - 1].data = DATA(array);
+  return array;
+}
+
+static int add_input(PyObject *clique, PyObject *input, PyObject *scope, double *scale) {
+  if (!is_plain(input, add_scope(clique, scope))) return 0;
+  pass.operands[pass.inputs++].data = DATA(SLOT(input, values));
+  *scale += PyFloat_AsDouble(SLOT(input, scale));
+  return 1;
+}
+
+/* Start a pass with a clique's factors and the links below it, if it is one that we can do. */
+static int start_pass(PyObject *clique, double *scale) {
+  PyObject *scope = SLOT(clique, scope), *factors = SLOT(clique, factors);
+  PyObject *links = SLOT(clique, links);
+  const Py_ssize_t axes = PyTuple_GET_SIZE(scope);
+  if (axes > MOST_AXES ||
+      PyList_GET_SIZE(factors) + 2 * PyList_GET_SIZE(links) + axes >= MOST_OPERANDS)
+    return 0;
+  pass.axes = (int)axes;
+  pass.inputs = pass.count = 0;
+  for (int axis = 0; axis < axes; axis++)
+    pass.sizes[axis] = PyLong_AsSsize_t(SLOT(PyTuple_GET_ITEM(scope, axis), size));
+  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(factors); i++) {
+    PyObject *factor = PyList_GET_ITEM(factors, i);
+    if (SLOT(factor, values) != empty &&
+        !add_input(clique, factor, SLOT(factor, factor_scope), scale))
+      return 0;
+  }
+  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(links); i++) {
+    PyObject *link = PyList_GET_ITEM(links, i);
+    if (link != SLOT(clique, up) && !add_input(clique, link, SLOT(link, link_scope), scale))
+      return 0;
+  }
+  return pass.sizes[axes - 1] <= CHUNK;
+}
+
+static int gather(PyObject *link) {
+  PyObject *members = SLOT(link, members), *member, *product = NULL;
+  Py_ssize_t place = 0, size = 0;
+  double scale = 0;
+  if (PyDict_GET_SIZE(members) > hub_members) return HANDED_BACK;
+  shelter_like(members, link);
+  forget_losses();
+  while (PyDict_Next(members, &place, &member, NULL)) {
+    PyObject *values = SLOT(member, values);
+    if (!is_plain(member, product ? size : (size = SIZE(values)))) {
+      Py_XDECREF(product);
+      return HANDED_BACK;
+    }
+    PyObject *next = product ? zeros(size) : held(values);
+    for (Py_ssize_t i = 0; product && next && i < size; i++)
+      DATA(next)[i] = DATA(product)[i] * DATA(values)[i];
+    Py_XSETREF(product, next);
+    if (!product) return FAILED;
+    scale += PyFloat_AsDouble(SLOT(member, scale));
+  }
+  if (!product || fetestexcept(LOST)) {
+    Py_XDECREF(product);
+    return HANDED_BACK;
+  }
+  SET(link, hub, held(Py_None));
+  SET(link, stale, held(Py_None));
+  return assign(link, product, scale);
+}
+
+static int send_up(PyObject *clique) {
+  PyObject *up = SLOT(clique, up);
+  double scale = 0, peak = 0;
+  if (!start_pass(clique, &scale)) return HANDED_BACK;
+  const Py_ssize_t size =
+      up == Py_None ? add_operand(clique, NULL, 0) : add_scope(clique, SLOT(up, link_scope));
+  PyObject *message = fresh(size);
+  if (!message) return FAILED;
+  double *values = DATA(message);
+  forget_losses();
+  run_pass(&pass);
+  for (Py_ssize_t i = 0; i < size; i++) peak = values[i] > peak ? values[i] : peak;
+  for (Py_ssize_t i = 0; i < size && peak >= LEAST_PEAK; i++) values[i] /= peak;
+  if (peak < LEAST_PEAK || fetestexcept(LOST)) {
+    Py_DECREF(message);
+    return HANDED_BACK;
+  }
+  SET(clique, conditional, held(empty));
+  SET(clique, dirty, held(Py_False));
+  return assign(clique, message, scale + log(peak));
+}
+
+/* Append the members of the links below a clique: all, or those whose messages are out of date. */
+static int add_children(PyObject *cliques, PyObject *clique, int dirty) {
+  PyObject *links = SLOT(clique, links), *member;
+  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(links); i++) {
+    PyObject *link = PyList_GET_ITEM(links, i);
+    PyObject *members = dirty ? SLOT(link, stale) : SLOT(link, members);
+    Py_ssize_t place = 0;
+    while (link != SLOT(clique, up) && members != Py_None &&
+           PyDict_Next(members, &place, &member, NULL))
+      if ((!dirty || SLOT(member, dirty) == Py_True) && PyList_Append(cliques, member) < 0)
+        return FAILED;
+  }
+  return DONE;
+}
+
+static int check_clique(PyObject *object) {
+  if (Py_TYPE(object) == clique_type) return DONE;
+  PyErr_SetString(PyExc_TypeError, "expected a clique");
+  return FAILED;
+}
+
+/* collect(root): bring the messages toward a root up to date, and count them. */
+PyObject *collect(PyObject *module, PyObject *root) {
+  PyObject *cliques = check_clique(root) == DONE ? Py_BuildValue("[O]", root) : NULL;
+  if (!cliques) return NULL;
+  int outcome = DONE;
+  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(cliques) && outcome == DONE; i++)
+    outcome = add_children(cliques, PyList_GET_ITEM(cliques, i), 1);
+  const Py_ssize_t count = PyList_GET_SIZE(cliques);
+  for (Py_ssize_t i = count - 1; i >= 0 && outcome == DONE; i--) {
+    PyObject *clique = PyList_GET_ITEM(cliques, i), *links = SLOT(clique, links);
+    for (Py_ssize_t j = 0; j < PyList_GET_SIZE(links) && outcome == DONE; j++) {
+      PyObject *link = PyList_GET_ITEM(links, j);
+      if (link != SLOT(clique, up) && SLOT(link, stale) != Py_None)
+        outcome = or_else(gather(link), slow_gather, link);
+    }
+    if (outcome == DONE) outcome = or_else(send_up(clique), slow_send, clique);
+  }
+  Py_DECREF(cliques);
+  return outcome == DONE ? PyLong_FromSsize_t(count) : NULL;
+}
+
+/* Add the last input of the second pass: the marginal of the link above, less our own message. */
+static PyObject *add_ratio(PyObject *clique, PyObject *up) {
+  const Py_ssize_t size = add_scope(clique, SLOT(up, link_scope));
+  const double *marginal = DATA(SLOT(up, marginal)), *message = DATA(SLOT(clique, values));
+  PyObject *ratio = fresh(size);
+  for (Py_ssize_t i = 0; ratio && i < size; i++)
+    DATA(ratio)[i] = message[i] > 0 ? marginal[i] / message[i] : 0;
+  pass.inputs++;
+  return ratio;
+}
+
+static int spread_down(PyObject *clique) {
+  PyObject *up = SLOT(clique, up), *links = SLOT(clique, links), *scope = SLOT(clique, scope);
+  PyObject *made[MOST_OPERANDS], *alone[MOST_AXES] = {NULL}, *ratio = NULL;
+  double scale = 0;
+  int count = 0, whole = 1;
+  if (SLOT(clique, conditional) != empty || !start_pass(clique, &scale)) return HANDED_BACK;
+  if (up != Py_None && !(ratio = add_ratio(clique, up))) return FAILED;
+  for (Py_ssize_t i = 0; whole && i < PyList_GET_SIZE(links); i++) {
+    PyObject *link = PyList_GET_ITEM(links, i), *shared = SLOT(link, link_scope);
+    if (link == up || !(whole = !!(made[count] = fresh(add_scope(clique, shared))))) continue;
+    for (int axis = 0; axis < pass.axes && PyTuple_GET_SIZE(shared) == 1; axis++)
+      if (PyTuple_GET_ITEM(scope, axis) == PyTuple_GET_ITEM(shared, 0)) alone[axis] = made[count];
+    SET(link, marginal, made[count++]);
+  }
+  for (int axis = 0; whole && axis < pass.axes; axis++) {
+    PyObject *variable = PyTuple_GET_ITEM(scope, axis);
+    if (SLOT(variable, top) != clique) continue;
+    if (alone[axis]) SET(variable, belief, held(alone[axis]));
+    else if ((whole = !!(made[count] = fresh(add_operand(clique, &variable, 1)))))
+      SET(variable, belief, made[count++]);
+  }
+  if (whole) run_pass(&pass);
+  for (int k = 0; whole && k < count; k++) {
+    double *values = DATA(made[k]), sum = 0;
+    const Py_ssize_t size = SIZE(made[k]);
+    for (Py_ssize_t i = 0; i < size; i++) sum += values[i];
+    for (Py_ssize_t i = 0; i < size; i++) values[i] /= sum;
+    PyArray_CLEARFLAGS((PyArrayObject *)made[k], NPY_ARRAY_WRITEABLE);
+  }
+  Py_XDECREF(ratio);
+  return whole ? DONE : FAILED;
+}
+
+/* distribute(cliques, epoch, below): give marginals to those of a list of cliques that lack the
+ * epoch, from the top down, and count them. With `below`, the list grows by all below them. */
+PyObject *distribute(PyObject *module, PyObject *arguments) {
+  PyObject *cliques, *epoch;
+  int below;
+  Py_ssize_t count = 0;
+  if (!PyArg_ParseTuple(arguments, "O!Op", &PyList_Type, &cliques, &epoch, &below)) return NULL;
+  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(cliques); i++) {
+    PyObject *clique = PyList_GET_ITEM(cliques, i);
+    if (check_clique(clique) == FAILED || (below && add_children(cliques, clique, 0) == FAILED))
+      return NULL;
+    if (SLOT(clique, epoch) == epoch) continue;
+    if (or_else(spread_down(clique), slow_spread, clique) == FAILED) return NULL;
+    shelter_like(epoch, clique);
+    SET(clique, epoch, held(epoch));
+    count++;
+  }
+  return PyLong_FromSsize_t(count);
+}

@@ -1,0 +1,16 @@
+/* The module layerpoly_ros._kernel. */
+#include "kernel.h"
+
+static PyMethodDef functions[] = {
+    {"bind", bind_classes, METH_VARARGS, NULL},
+    {"collect", collect, METH_O, NULL},
+    {"distribute", distribute, METH_VARARGS, NULL},
+    {"shelter", shelter, METH_VARARGS, NULL},
+    {"release", release, METH_VARARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
+static PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, .m_name = "layerpoly_ros._kernel", .m_size = -1, .m_methods = functions};
+
+PyMODINIT_FUNC PyInit__kernel(void) { return PyModule_Create(&definition); }
