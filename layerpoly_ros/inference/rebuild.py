@@ -45,7 +45,7 @@ class Compiler:
     def __init__(self, forest: CliqueForest, undo: UndoLog, budget: Budget) -> None:
         self._forest = forest
         self._undo = undo
-        self._budget = budget
+        self.budget = budget
         self.tables_rebuilt = 0
         self.built: list[Scope] = []
 
@@ -88,7 +88,7 @@ class Compiler:
         region = dict.fromkeys(span(slack, needed))
         if slack:
             region = _widened(region)
-        limit, total, work = self._budget
+        limit, total, work = self.budget
         if pack or not homeless:
             work = 0
         try:
@@ -101,7 +101,7 @@ class Compiler:
         old, new, before = list(draft.region), draft.build(min(pack, limit)), forest.entries
         forest.replace(old, new)
         undo.add(forest.replace, new, old)
-        if homeless and forest.entries > max(total, before):
+        if forest.entries > max(total, before) and homeless:
             raise OverBudget((), _variables(new), forest.entries)
         if work and draft.largest > _SMALL and sum(map(_excess, new)) > sum(map(_excess, old)):
             _check_work(new, work)
@@ -120,7 +120,7 @@ class Compiler:
         """The size past which a new table is sure to be too large, or too much work."""
         sizes = [entries(each.scope) for each in region]
         sizes += [_PASSES * entries(each.scope) for each in factors]
-        return min(self._budget.table, max(self._budget.work, _SMALL, *sizes))
+        return min(self.budget.table, max(self.budget.work, _SMALL, *sizes))
 
 
 def gains_without(variable: Variable) -> bool:

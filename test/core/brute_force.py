@@ -23,6 +23,7 @@ class BruteForce:
         self.plain = {}  # name -> (parents, table)
         self.seen = {}  # id -> (variable, likelihood)
         self.kept = []  # (variables, table) left by forgetting
+        self.lapsed = {}  # variable -> [(parents' names then, variables, table)]
         self.kept_causes = {}  # combine: max variable -> [(parents, table)]
         self.merged = set()  # relations that a merge moved
         self.serial = 0
@@ -62,6 +63,10 @@ class BruteForce:
         for item in update.get("relations", ()):
             if self.things.get(item["id"]) != (item["type"], item["args"]):
                 self.merged.discard(item["id"])
+                if item["type"] == "in":
+                    last = self.lapsed.pop(f"{item['args'][0]}.category", [])[-1:]
+                    other = [each for each in last if each[0] != [f"{item['args'][1]}.kind"]]
+                    self.lapsed[f"{item['args'][0]}.category"] = other
             self.add_thing(item["id"], item["type"], item["args"])
             name = item["id"] + ".holds"
             if item["type"] == "near" and name not in self.seen:
@@ -154,6 +159,7 @@ class BruteForce:
                 raise Bad
             left = {name: above for name, above in left.items() if name not in roots}
         tables = [self.family(name) for name in self.live] + self.kept
+        tables += [each[1:] for lapsed in self.lapsed.values() for each in lapsed]
         tables += [([n], vector) for key, (n, vector) in self.seen.items() if key not in without]
         scope = self.live + [name for name in self.states if name not in self.live]
         joint = np.ones([len(self.states[name]) for name in scope])
@@ -188,8 +194,10 @@ class BruteForce:
                 if ids.issuperset(owners) and name.endswith(".hazard"):
                     self.kept_causes.setdefault(name, []).append((parents, table))
                 elif ids.issuperset(owners):
-                    self.kept.append(([*parents, name], table / self.own(name)[1]))
+                    lapse = (parents, [*parents, name], table / self.own(name)[1])
+                    self.lapsed.setdefault(name, []).append(lapse)
         for name in going:
+            self.kept += [each[1:] for each in self.lapsed.pop(name, ())]
             if forget:
                 self.kept.append(self.family(name))
                 self.kept += [([n], vector) for n, vector in self.seen.values() if n == name]
@@ -205,6 +213,7 @@ class BruteForce:
     def tidy(self):
         """Sum out a forgotten variable that only one table holds, to keep enumeration small."""
         held = [n for causes in self.kept_causes.values() for up, _ in causes for n in up]
+        held += [n for lapsed in self.lapsed.values() for _, scope, _ in lapsed for n in scope]
         for name in [n for n in self.states if n not in self.live and n not in held][::-1]:
             using = [index for index, (names, _) in enumerate(self.kept) if name in names]
             if len(using) == 1:
@@ -229,6 +238,8 @@ class BruteForce:
             return [names.get(value, value) for value in values]
 
         self.kept = [(new(scope), table) for scope, table in self.kept]
+        for lapsed in self.lapsed.values():
+            lapsed[:] = [(then, new(scope), table) for then, scope, table in lapsed]
         self.plain = {name: (new(up), table) for name, (up, table) in self.plain.items()}
         for causes in self.kept_causes.values():
             causes[:] = [(new(up), table) for up, table in causes]
@@ -245,6 +256,7 @@ class BruteForce:
             self.seen[key] = (names.get(name, name), vector)
         for old, new in names.items():
             self.kept_causes.setdefault(new, []).extend(self.kept_causes.get(old, ()))
+            self.lapsed.setdefault(new, []).extend(self.lapsed.pop(old, ()))
             del self.states[old]
             if old in self.seen:
                 moved = self.seen.pop(old)

@@ -25,6 +25,8 @@ def test_forgetting_a_hub_moves_no_belief_and_needs_no_large_table():
         world.apply({"forget": [name]})
         assert_beliefs(world.beliefs(), {each: before[each] for each in world.names()}, 1e-12)
     assert world.names() == ["o39.category", "o39.graspable"]
+    assert world.statistics().hidden_variables == 1  # The room, which may come back.
+    world.apply({"forget": ["o39"]})
     assert world.statistics().hidden_variables == 0
 
 

@@ -89,6 +89,8 @@ class Transaction:
             self._merge(update.merge)
         if update.forget:
             self._depart(update.forget)
+        if state.forgotten.untidy:
+            state.forgotten.compact()
         state.engine.settle()
         return self._still_waiting()
 
@@ -193,7 +195,11 @@ class Transaction:
 
     def _relate(self, item: Relation) -> None:
         state = self._state
+        known = state.entities.relations.get(item.id)
         self._arrived(item.id, state.entities.relate(item))
+        if state.forgotten.lapses and known != item:
+            for variable, cause in state.entities.influences(item):
+                state.forgotten.supersede(variable, cause)
         for key, attribute in state.model.relations[item.type].attributes.items():
             name = f"{item.id}.{key}"
             if attribute.observed is not None and name not in state.evidence.by_id:

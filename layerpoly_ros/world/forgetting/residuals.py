@@ -2,7 +2,10 @@
 
 Forgetting first *hides* a variable. Its tables and evidence become *residual* factors, which
 changes no belief. It is then summed out as soon as that makes no table much larger. A room that is
-forgotten before its twenty objects stays hidden until most of them have gone too.
+forgotten before its twenty objects stays hidden until they have gone too.
+
+A forgotten influence has *lapsed*. Its residual is kept apart, and its parents are not summed out,
+for as long as a later influence may take its place.
 """
 
 from __future__ import annotations
@@ -36,25 +39,40 @@ _SMALL = 1024  # a residual up to this size is always worth a variable less
 _ROUNDING = 1e-14
 
 
+class Lapse(Variable):
+    """Marks the residual of a forgotten influence, as the last of its scope. No table holds it."""
+
+    __slots__ = ("parents",)
+
+    def __init__(self, parents: tuple[str, ...]) -> None:
+        super().__init__("lapse", 1)
+        self.parents = parents
+
+
 class Forgotten:
-    """Hidden variables, and residual factors with at most one for each scope."""
+    """Hidden variables, and residual factors with at most one for each scope.
+
+    `lapses` has each variable's forgotten influences, oldest first.
+    """
 
     def __init__(self, undo: UndoLog, network: Network) -> None:
         self._undo = undo
         self._network = network
         self.hidden: dict[Variable, None] = {}
         self.residuals: dict[Scope, Factor] = {}
+        self.lapses: dict[Variable, tuple[Lapse, ...]] = {}
         self._around: dict[Variable, dict[Scope, None]] = {}
         self._changed: dict[Variable, None] = {}
         self._known: dict[Variable, int] = {}
 
     def fold(self, variable: WorldVariable) -> None:
         """Keep the tables and evidence of a flushed variable that is about to be deleted."""
+        self._end_lapses(variable)
         if variable.known is not None:
             self._undo.put(self._known, variable, variable.known)
             for scope in list(self._around.get(variable, ())):
                 guessed = self.is_guessed(scope)
-                self.keep(self._take(scope), guessed)
+                self.keep(self._take(scope), guessed, lapse_of(scope))
         for factor in (*variable.emitted, variable.evidence):
             if factor is not None:
                 self.keep(_table(factor))
@@ -65,13 +83,17 @@ class Forgotten:
         network = self._network
         others = [each for each in variable.influences if each is not cause]
         if variable.combine_max:
-            draw = Helper(variable, "as forgotten")
-            self.keep(_table(cause.factor(None, draw, network.engine.limit)))
+            # The helper stands where the parents stood, so it must have no more states than they.
+            size = min(entries(cause.parents), variable.size)
+            draw = Helper(variable, "as forgotten", size)
+            small = size < variable.size
+            into = Cause(cause.parents, np.eye(size)) if small else cause
+            self.keep(_table(into.factor(None, draw, network.engine.limit)))
             self._changed[draw] = None
             place = (
                 variable.influences.index(cause) if cause in variable.influences else len(others)
             )
-            others.insert(place, forgotten_cause(draw))
+            others.insert(place, Cause((draw,), cause.table) if small else forgotten_cause(draw))
         else:
             # The variable needs a table of its own again. Dividing by it needs it to have no zero.
             if variable.own.parents or not variable.own.table.all() or cause is variable.own:
@@ -80,13 +102,42 @@ class Forgotten:
                 network.set_own(variable, uniform(kept, variable))
             own = _table(variable.own.factor(None, variable, network.engine.limit))
             old = _table(cause.factor(None, variable, network.engine.limit))
-            self.keep(multiplied([old, inverse(own)]))
+            lapse = Lapse(tuple([each.name for each in cause.parents])) if cause.owners else None
+            if lapse:
+                self.add_lapses(variable, [lapse])
+            self.keep(multiplied([old, inverse(own)]), lapse=lapse)
         network.set_influences(variable, others)
+
+    def add_lapses(self, variable: Variable, lapses: Iterable[Lapse]) -> None:
+        """Note more of a variable's forgotten influences."""
+        self._undo.put(self.lapses, variable, (*self.lapses.get(variable, ()), *lapses))
+
+    def supersede(self, variable: Variable, cause: Cause) -> None:
+        """Make room for a new influence, so that forgotten ones neither pile up nor count twice.
+
+        Only the last of them stays, and not even that if it read variables of the same names.
+        """
+        if variable in self.lapses:
+            *dropped, last = self._undo.pop(self.lapses, variable)
+            if last.parents == tuple([each.name for each in cause.parents]):
+                dropped.append(last)
+            else:
+                self.add_lapses(variable, [last])
+            for scope in [scope for each in dropped for scope in self._around.get(each, ())]:
+                self._take(scope)
+
+    def _end_lapses(self, variable: Variable) -> None:
+        """Make ordinary residuals of the forgotten influences on a variable that goes."""
+        for lapse in self._undo.pop(self.lapses, variable) if variable in self.lapses else ():
+            for scope in list(self._around.get(lapse, ())):
+                guessed = self.is_guessed(scope)
+                self.keep(self._take(scope), guessed)
 
     def release(self, variables: Iterable[WorldVariable]) -> None:
         """Let go of variables that are removed. A residual is averaged over their own tables."""
         leaving = dict.fromkeys(variables)
         for variable in leaving:
+            self._end_lapses(variable)
             self.hide(_helpers(variable))
         pending = [variable for variable in leaving if variable in self._around]
         while pending:
@@ -104,11 +155,12 @@ class Forgotten:
             rest = table.scope[:axis] + table.scope[axis + 1 :]
             if new in rest:
                 logs = table.logs.diagonal(axis1=axis, axis2=table.scope.index(new))
-                self.keep(
-                    LogTable((*(each for each in rest if each is not new), new), logs), guessed
-                )
+                rest = tuple([each for each in rest if each is not new])
             else:
-                self.keep(LogTable((*rest, new), np.moveaxis(table.logs, axis, -1)), guessed)
+                logs = np.moveaxis(table.logs, axis, -1)
+            self.keep(LogTable((*rest, new), logs), guessed, lapse_of(scope))
+        if old in self.lapses:
+            self.add_lapses(new, self._undo.pop(self.lapses, old))
         for cause in old.forgotten():
             self.fold_cause(new, cause)
 
@@ -118,7 +170,7 @@ class Forgotten:
             self._undo.put(self.hidden, variable, None)
             self._changed[variable] = None
 
-    def keep(self, table: LogTable, guessed: bool = False) -> None:
+    def keep(self, table: LogTable, guessed: bool = False, lapse: Lapse | None = None) -> None:
         """Multiply a table into the residuals. It is `guessed` if an approximation shaped it."""
         table = table.given(self._known)
         if table.logs.max() == -math.inf:
@@ -128,12 +180,13 @@ class Forgotten:
         if not scope:
             return
         logs = table.aligned(scope)
+        variables, scope = scope, (*scope, lapse) if lapse else scope
         if scope in self.residuals:
             guessed = guessed or self.is_guessed(scope)
             logs = logs + self._take(scope).logs
         scaled = from_logs(logs.ravel())
         scaled.scale = 0.0
-        self._undo.put(self.residuals, scope, (Guess if guessed else Factor)(scope, scaled))
+        self._undo.put(self.residuals, scope, (Guess if guessed else Factor)(variables, scaled))
         self._network.add_factor(self.residuals[scope])
         for variable in scope:
             if variable not in self._around:
@@ -145,11 +198,16 @@ class Forgotten:
         """Whether an approximation shaped the residual over `scope`."""
         return isinstance(self.residuals[scope], Guess)
 
+    @property
+    def untidy(self) -> bool:
+        """Whether `compact` has anything to look at."""
+        return bool(self._changed)
+
     def compact(self) -> None:
         """Flush the network, then sum out the hidden variables that have become cheap."""
         network = self._network
         self._undo.set(self, "_known", {})
-        network.flush()
+        network.flush(lenient=True)
         if isinstance(network.engine, ApproximateEngine) and self._is_crowded():
             self._cut_loose()
         if not self._fits(self._shrink_changed, self._shrink):
@@ -190,9 +248,10 @@ class Forgotten:
             theirs = self._neighbours(other) | {other}
             whole = own | theirs
             nested = whole in (own | {other}, theirs | {draw})
-            if other is not draw and nested and entries(whole) * draw.size <= limit:
+            if other is not draw and nested and entries(whole) * variable.size <= limit:
                 maximum = Helper(variable, "as forgotten")
-                self.keep(_table(causes[draw].factor(other, maximum, limit)))
+                rows = _maximum(causes[draw].table, cause.table, variable.size)
+                self.keep(_table(Cause((draw, other), rows).factor(None, maximum, limit)))
                 self.hide([draw, other])
                 self._sum_out(draw, always=True)
                 self._sum_out(other, always=True)
@@ -210,25 +269,27 @@ class Forgotten:
 
     def _cut_loose(self) -> None:
         """Make the approximation of forgotten dense parts final, so that they can be summed out."""
-        engine = self._network.engine
+        engine, placed = self._network.engine, self._network.findings.placed
         engine.settle()
-        cut = [
-            factor
+        cut = {
+            scope: factor
             for scope, factor in self.residuals.items()
-            if (any if self._network.findings.placed(factor) in engine.loose else all)(
-                each in self.hidden for each in scope
+            if (any if placed(factor) in engine.loose else all)(
+                map(self.hidden.__contains__, factor.scope)
             )
-            and len(scope) > 1
-            and not engine.exact(scope[0])
-        ]
-        pulls = [pull for each in cut for pull in as_pulls(each, engine.propagation.belief)]
-        for factor in cut:
-            self._take(factor.scope)
+            and len(factor.scope) > 1
+            and not all(map(engine.exact, factor.scope))
+        }
+        pulls = [pull for e in cut.values() for pull in as_pulls(e, engine.propagation.belief)]
+        for scope in cut:
+            self._take(scope)
         for pull in pulls:
             self.keep(pull, guessed=True)
         self._network.flush()
 
     def _sum_out(self, variable: Variable, always: bool = False) -> None:
+        if any(map(lapse_of, self._around.get(variable, ()))):
+            return
         scopes = list(self._around.get(variable, ()))
         whole = in_order(self._neighbours(variable))
         size = entries(whole)
@@ -257,9 +318,21 @@ class Forgotten:
         return _table(factor)
 
 
+def lapse_of(scope: Scope) -> Lapse | None:
+    """The forgotten influence that the residual over `scope` comes from, if it does."""
+    return scope[-1] if isinstance(scope[-1], Lapse) else None
+
+
 def uniform(parents: Scope, variable: Variable) -> Cause:
     """A cause that says nothing."""
     return Cause(parents, np.full((entries(parents), variable.size), 1 / variable.size))
+
+
+def _maximum(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:
+    """The distribution of the larger of two draws, for each row of the one and of the other."""
+    first, second = first.reshape(-1, 1, size), second.reshape(-1, size)
+    below = np.tri(size, k=-1).T
+    return np.asarray(first * (second + second @ below) + (first @ below) * second)
 
 
 def _table(factor: Factor) -> LogTable:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 
@@ -18,6 +19,8 @@ from layerpoly_ros.settings import Settings
 from layerpoly_ros.undo import UndoLog
 from layerpoly_ros.world.holding import cause_order
 from layerpoly_ros.world.holding.variables import Cause, WorldVariable
+
+_SLACK = 64  # times a tight limit that a table may have, if a change must not be refused
 
 
 class Network:
@@ -119,11 +122,13 @@ class Network:
         arrange: Callable[[], None] | None = None,
         pack: int = 0,
         order: Sequence[str] = (),
+        lenient: bool = False,
     ) -> None:
         """Pass the gathered changes to the polytree, and then to the engine.
 
         `arrange` may regroup the clusters in between. `pack` and `order` are as in
-        `Compiler.change`, with variables given by name.
+        `Compiler.change`, with variables given by name. `lenient` is for a change that brings
+        nothing new, and so must not be refused.
         """
         if not (self.pending or arrange):
             return
@@ -144,8 +149,34 @@ class Network:
         named = (
             {each.name: each for factor in self._added for each in factor.scope} if order else {}
         )
-        self._compile(may_loosen, pack, [named[name] for name in order if name in named])
+        known = [named[name] for name in order if name in named]
+        if lenient:
+            self._compile_leniently(pack, known)
+        else:
+            self._compile(may_loosen, pack, known)
         self.discard()
+
+    def _compile_leniently(self, pack: int, order: list[Variable]) -> None:
+        """Waive the limit on all tables, then the paper's one table for a cluster, and last a
+        tight limit on one table, as a helper of a `combine: max` may need."""
+        compiler, undo = self.engine.compiler, self._undo
+        budget, mark = compiler.budget, undo.mark()
+        removed, added = list(self._removed), dict(self._added)
+        roomy = max(budget.table, min(budget.table * _SLACK, Settings.max_table_entries))
+        try:
+            for last, table in [(False, budget.table), (False, budget.table), (True, roomy)]:
+                compiler.budget = budget._replace(table=table, total=sys.maxsize)
+                try:
+                    return self._compile(True, pack, order)
+                except OverBudget:
+                    if last:
+                        raise
+                undo.rollback(mark)
+                for cluster in [key for key, each in self._link_matrices.items() if each in added]:
+                    del added[undo.pop(self._link_matrices, cluster)]
+                self._removed, self._added, mark = list(removed), dict(added), undo.mark()
+        finally:
+            compiler.budget = budget
 
     def _compile(self, may_loosen: bool, pack: int, order: list[Variable]) -> None:
         """Change the engine. If its tables grow large, try to make them smaller first.

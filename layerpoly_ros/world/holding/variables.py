@@ -20,8 +20,8 @@ class Helper(Variable):
 
     __slots__ = ("of",)
 
-    def __init__(self, of: WorldVariable, label: str) -> None:
-        super().__init__(f"{of.name} {label}", of.size)
+    def __init__(self, of: WorldVariable, label: str, size: int = 0) -> None:
+        super().__init__(f"{of.name} {label}", size or of.size)
         self.of = of.name
 
 
@@ -30,7 +30,7 @@ class Cause(Held):
 
     `owners` are the relations behind an influence. It is `merged` if a merge moved it, and then an
     equal influence joins it as one more owner. An influence without owners was forgotten: it
-    passes on the state of a helper variable, which holds what it drew.
+    reads a helper variable, which holds what it drew, or else the state of its former parents.
     """
 
     __slots__ = ("_chained", "helper", "merged", "owners", "parents", "table")

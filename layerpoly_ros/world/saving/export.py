@@ -54,8 +54,8 @@ def as_network(state: State) -> tuple[list[PlainVariable], dict[str, np.ndarray]
             add(variable, cause.parents, cause.table)
         if variable.evidence is not None:
             evidence[variable.name] = _likelihood(variable.evidence)
-    for scope, residual in state.forgotten.residuals.items():
-        yes, parents, name = _likelihood(residual), parent_names(scope), fresh("forgotten")
+    for residual in state.forgotten.residuals.values():
+        yes, parents, name = _likelihood(residual), parent_names(residual.scope), fresh("forgotten")
         table = np.stack([1 - yes, yes], axis=1)
         network.append(PlainVariable(name, ("no", "yes"), parents, table))
         evidence[name] = np.array([0.0, 1.0])

@@ -10,14 +10,13 @@ from layerpoly_ros.errors import Refused
 from layerpoly_ros.inference.elimination import LogTable
 from layerpoly_ros.inference.factors import Variable
 from layerpoly_ros.model.schema import PlainVariable
-from layerpoly_ros.world.forgetting.residuals import uniform
+from layerpoly_ros.world.forgetting.residuals import Lapse, lapse_of, uniform
 from layerpoly_ros.world.holding.sources import Record
 from layerpoly_ros.world.holding.variables import (
     Cause,
     Helper,
     Reading,
     WorldVariable,
-    forgotten_cause,
 )
 from layerpoly_ros.world.holding.waiting import Entry
 from layerpoly_ros.world.parts import PACK, State
@@ -32,6 +31,7 @@ def take(state: State) -> dict[str, Any]:
     unnamed = list(state.forgotten.hidden)
     unnamed += [c.parents[0] for each in variables for c in each.forgotten()]
     numbers = {variable: number for number, variable in enumerate(unnamed)}
+    places = {lapse_of(scope): place for place, scope in enumerate(state.forgotten.residuals)}
     return {
         "revision": state.revision,
         "clock": [state.clock.age, state.clock.time],
@@ -47,10 +47,7 @@ def take(state: State) -> dict[str, Any]:
         ],
         "uniform": [each.name for each in variables if _lost_its_table(state, each)],
         "influences": {
-            each.name: [
-                [cause.owners, cause.merged] if cause.owners else numbers[cause.parents[0]]
-                for cause in each.influences
-            ]
+            each.name: [_influence(each, cause, numbers) for cause in each.influences]
             for each in variables
             if each.influences
         },
@@ -63,12 +60,16 @@ def take(state: State) -> dict[str, Any]:
         "unnamed": [[each.size, each in state.forgotten.hidden] for each in unnamed],
         "residuals": [
             [
-                [numbers.get(each, each.name) for each in scope],
+                [numbers.get(each, each.name) for each in factor.scope],
                 factor.logs().tolist(),
                 state.forgotten.is_guessed(scope),
             ]
             for scope, factor in state.forgotten.residuals.items()
         ],
+        "lapses": {
+            variable.name: [[each.parents, places.get(each)] for each in lapses]
+            for variable, lapses in state.forgotten.lapses.items()
+        },
         "waiting": [
             [ticket, identify(item)[0], to_plain(item), needs, waiting.deadlines.at[ticket]]
             for ticket, (item, needs) in waiting.entries.items()
@@ -116,13 +117,17 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
     )
     for name, influences in saved["influences"].items():
         _restore_influences(state, variables[name], influences, unnamed)
-    for names, logs, guessed in saved["residuals"]:
+    lapses: dict[int | None, Lapse] = {}
+    for name, entries in saved.get("lapses", {}).items():
+        for parents, place in entries:
+            lapses[place] = Lapse(tuple(parents))
+            state.forgotten.add_lapses(variables[name], [lapses[place]])
+    for place, (names, logs, guessed) in enumerate(saved["residuals"]):
         if guessed and state.settings.over_budget != "approximate":
             raise Refused("it holds approximate beliefs, so it needs `over_budget: approximate`")
         scope = tuple(unnamed[each] if isinstance(each, int) else variables[each] for each in names)
-        state.forgotten.keep(
-            LogTable(scope, np.reshape(logs, [each.size for each in scope])), guessed
-        )
+        table = LogTable(scope, np.reshape(logs, [each.size for each in scope]))
+        state.forgotten.keep(table, guessed, lapses.get(place))
     for name, variable, logs, finding in saved["readings"]:
         state.evidence.add(Reading(name, variables[variable], np.array(logs), finding))
     network.flush(
@@ -131,6 +136,7 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
         ),
         pack=0 if entities.individuals else PACK,
         order=saved["order"],
+        lenient=True,
     )
     state.engine.settle()
 
@@ -138,6 +144,15 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
         (parsed,) = getattr(parser.parse({field: [item]}), field)
         state.waiting.add(Entry(parsed, tuple(needs)), deadline, ticket)
     state.waiting.last_ticket = saved["last_ticket"]
+
+
+def _influence(variable: WorldVariable, cause: Cause, numbers: dict[Variable, int]) -> Any:
+    if cause.owners:
+        return [cause.owners, cause.merged]
+    helper = cause.parents[0]
+    if helper.size == variable.size:
+        return numbers[helper]
+    return {"helper": numbers[helper], "table": cause.table.ravel().tolist()}
 
 
 def _restore_influences(
@@ -149,10 +164,12 @@ def _restore_influences(
         made.setdefault(cause.owners[0], []).append(cause)
     causes = []
     for each in saved:
-        if isinstance(each, int):
-            unnamed[each] = draw = Helper(variable, "")
-            draw.name = _label(each)
-            causes.append(forgotten_cause(draw))
+        if isinstance(each, int | dict):
+            number = each if isinstance(each, int) else each["helper"]
+            unnamed[number] = draw = Helper(variable, "", unnamed[number].size)
+            draw.name = _label(number)
+            table = np.eye(draw.size) if isinstance(each, int) else np.array(each["table"])
+            causes.append(Cause((draw,), table))
         else:
             owners, merged = each
             first = made[owners[0]].pop(0)
