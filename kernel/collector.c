@@ -32,7 +32,7 @@ static int look_into(PyObject *object, visitproc visit, Search *search) {
 /* Shelter an object if it is new, and have what it refers to looked at. */
 static int take_new(PyObject *object, void *data) {
   Search *search = data;
-  if (!PyObject_GC_IsTracked(object)) return 0;
+  if (!PyType_IS_GC(Py_TYPE(object)) || !PyObject_GC_IsTracked(object)) return 0;
   if (!is_container(object) && !PyObject_TypeCheck(object, search->held)) return 0;
   if (PyDict_CheckExact(object) && is_large(object)) return 0;
   PyObject_GC_UnTrack(object);
@@ -42,7 +42,9 @@ static int take_new(PyObject *object, void *data) {
 /* The same. An old object that a new one refers to may have changed, so it is looked into. */
 static int take(PyObject *object, void *data) {
   Search *search = data;
-  if (!PyObject_GC_IsTracked(object) && PyObject_TypeCheck(object, search->held))
+  if (!PyType_IS_GC(Py_TYPE(object))) return 0;
+  if (!is_container(object) && !PyObject_GC_IsTracked(object) &&
+      PyObject_TypeCheck(object, search->held))
     return look_into(object, take_new, search);
   return take_new(object, search);
 }

@@ -294,7 +294,8 @@ static int spread_down(PyObject *clique) {
 }
 
 /* distribute(cliques, epoch, below): give marginals to those of a list of cliques that lack the
- * epoch, from the top down, and count them. With `below`, the list grows by all below them. */
+ * epoch, from the top down, and count them. With `below`, the list grows by all below them, and
+ * each link's marginal is dropped once its members have read it. */
 PyObject *distribute(PyObject *module, PyObject *arguments) {
   PyObject *cliques, *epoch;
   int below;
@@ -304,11 +305,16 @@ PyObject *distribute(PyObject *module, PyObject *arguments) {
     PyObject *clique = PyList_GET_ITEM(cliques, i);
     if (check_clique(clique) == FAILED || (below && add_children(cliques, clique, 0) == FAILED))
       return NULL;
-    if (SLOT(clique, epoch) == epoch) continue;
-    if (or_else(spread_down(clique), slow_spread, clique) == FAILED) return NULL;
-    shelter_like(epoch, clique);
-    SET(clique, epoch, held(epoch));
-    count++;
+    if (SLOT(clique, epoch) != epoch) {
+      if (or_else(spread_down(clique), slow_spread, clique) == FAILED) return NULL;
+      shelter_like(epoch, clique);
+      SET(clique, epoch, held(epoch));
+      count++;
+    }
+    PyObject *up = SLOT(clique, up);
+    const int last = i + 1 == PyList_GET_SIZE(cliques);
+    if (below && up != Py_None && (last || SLOT(PyList_GET_ITEM(cliques, i + 1), up) != up))
+      SET(up, marginal, held(empty));
   }
   return PyLong_FromSsize_t(count);
 }

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+from layerpoly_ros.inference.budget import Budget, gains_without
 from layerpoly_ros.inference.factors import Factor, Variable
 from layerpoly_ros.inference.potentials import EMPTY, Potential
 from layerpoly_ros.inference.propagation import Propagation
-from layerpoly_ros.inference.rebuild import Budget, Compiler, gains_without
+from layerpoly_ros.inference.rebuild import Compiler
 from layerpoly_ros.inference.tree import CliqueForest, frontals, top_down
 from layerpoly_ros.undo import UndoLog
 

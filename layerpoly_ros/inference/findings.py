@@ -66,9 +66,8 @@ class Findings:
 
     def know(self, variable: Variable, state: int | None) -> None:
         """Note the only state that a variable's evidence leaves it, or that it has several."""
-        if state != variable.known:
-            self._undo.set(variable, "known", state)
-            self.moved[variable] = None
+        self._undo.set(variable, "known", state)
+        self.moved[variable] = None
 
     def placed(self, factor: Factor) -> Factor:
         """What the engine holds for a factor."""
@@ -78,6 +77,10 @@ class Findings:
         self, removed: Sequence[Factor], added: Sequence[Factor], forced: Collection[Variable] = ()
     ) -> tuple[list[Factor], list[Factor]]:
         """The factors that leave and enter the engine. Those of `forced` are cut at any cost."""
+        if not (self.moved or forced or self._cuts) and not [
+            each for factor in added for each in factor.scope if each.known is not None
+        ]:
+            return list(removed), list(added)
         again: dict[Factor, None] = {}
         for variable in (*self.moved, *forced):
             again.update(self._around.get(variable, ()))

@@ -8,7 +8,7 @@ from layerpoly_ros.inference.elimination import LogTable, multiplied, sum_out
 from layerpoly_ros.inference.engine import Engine
 from layerpoly_ros.inference.factors import OverBudget, Scope, entries
 from layerpoly_ros.inference.potentials import log
-from layerpoly_ros.inference.propagation import conditional
+from layerpoly_ros.inference.propagation import conditional, marginal
 from layerpoly_ros.inference.tree import span
 from layerpoly_ros.inference.triangulation import eliminate
 
@@ -30,7 +30,7 @@ def conditionals(engine: Engine, variables: Scope) -> list[LogTable]:
         tables.append(_table(frontals + above, table))
         if clique.up and clique.up.owner not in cliques:
             engine.propagation.reach(clique.up.owner)
-            tables.append(_table(above, clique.up.marginal))
+            tables.append(_table(above, marginal(clique.up)))
     return tables
 
 

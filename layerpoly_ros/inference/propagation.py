@@ -94,6 +94,20 @@ class Propagation:
                     self.messages_computed += 1
 
 
+def marginal(link: Link) -> np.ndarray:
+    """The marginal of a link whose owner has been reached. The kernel may have dropped it."""
+    path, above = [], link
+    while above.marginal is EMPTY:
+        path.append(above.owner)
+        if above.owner.up is None:
+            break
+        above = above.owner.up
+    with np.errstate(under="ignore"):
+        for clique in reversed(path):
+            _spread(clique)
+    return link.marginal
+
+
 def conditional(clique: Clique) -> tuple[Scope, np.ndarray]:
     """The frontals of a clique whose message is up to date, and its conditional."""
     layout = clique.layout or _lay_out(clique)

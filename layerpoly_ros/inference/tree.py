@@ -9,10 +9,9 @@ date always form the top of their tree, and no change has to walk the rest.
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from layerpoly_ros.inference.factors import NEVER, Clique, Factor, Link, Scope, Variable, entries
+from layerpoly_ros.inference.factors import NEVER, Clique, Factor, Link, Scope, Variable
 
 
 class CliqueForest:
@@ -28,7 +27,7 @@ class CliqueForest:
         self.unsent: dict[Clique, None] = {}
         self.unread: dict[Clique, None] = {}
         self.log_weight = 0.0
-        self.sizes: Counter[int] = Counter()
+        self.sizes: dict[int, int] = {}
         self.entries = 0
         self.changes = 0
 
@@ -89,20 +88,40 @@ class CliqueForest:
             if clique.up is not None and clique.up.owner not in leaving:
                 self.focus(clique)
         for clique in old:
-            if clique.up is None:
-                self._retire(clique)
-            else:
-                clique.up.dismiss(clique)
-            # Nothing may point back at it, or it would be freed only by the collector.
-            for link in clique.links:
-                if link is not clique.up:
-                    del link.owner
-            for factor in clique.factors:
-                del factor.host
             for variable in clique.scope:
                 variable.top = None
-            self._count(clique, -1)
+            self._leave(clique)
+        around = self._enter(new)
+        for root in new:
+            if root.up is None:
+                self._crown(root)
+                _hang(root, around)
 
+    def graft(self, host: Clique, link: Link, new: Sequence[Clique]) -> None:
+        """Hang new cliques from `host` by a link, which may be one that it has."""
+        self.focus(host)
+        if not link.members:
+            host.links.append(link)
+            host.layout, link.owner = None, host
+        around = self._enter(new)
+        for clique in around[link]:
+            clique.up = link
+            link.admit(clique)
+            _hang(clique, around)
+
+    def prune(self, host: Clique, link: Link, new: Sequence[Clique]) -> None:
+        """Undo `graft`."""
+        self.focus(host)
+        for clique in new:
+            for variable in frontals(clique):
+                variable.top = None
+            self._leave(clique)
+        if not link.members:
+            host.links.remove(link)
+            host.layout = None
+
+    def _enter(self, new: Sequence[Clique]) -> dict[Link, list[Clique]]:
+        """Count in cliques that hang nowhere yet, and give those around each of their links."""
         around: dict[Link, list[Clique]] = {}
         for clique in new:
             clique.up = clique.layout = None
@@ -112,17 +131,28 @@ class CliqueForest:
             for factor in clique.factors:
                 factor.host = clique
             self._count(clique, 1)
-        for root in new:
-            if root.up is None:
-                self._crown(root)
-                _hang(root, around)
+        return around
+
+    def _leave(self, clique: Clique) -> None:
+        """Count a clique out. Nothing may point back at it, or it would not be freed."""
+        if clique.up is None:
+            self._retire(clique)
+        else:
+            clique.up.dismiss(clique)
+        for link in clique.links:
+            if link is not clique.up:
+                del link.owner
+        for factor in clique.factors:
+            del factor.host
+        self._count(clique, -1)
 
     def _count(self, clique: Clique, step: int) -> None:
-        size = entries(clique.scope)
+        size = 1
+        for variable in clique.scope:
+            size *= variable.size
         self.entries += step * size
-        self.sizes[size] += step
-        if not self.sizes[size]:
-            del self.sizes[size]
+        if count := self.sizes.pop(size, 0) + step:
+            self.sizes[size] = count
 
     def _retire(self, root: Clique) -> None:
         if not root.dirty:

@@ -131,7 +131,7 @@ def _peel(graph: Graph, limit: int, last: Collection[Variable]) -> list[Step]:
             if size > limit:
                 raise OverBudget([variable, *around])
             steps.append((variable, graph.pop(variable), size))
-            for other in in_order(around):
+            for other in in_order(around) if len(around) > 1 else around:
                 graph[other].remove(variable)
                 pending[other] = None
     return steps

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from layerpoly_ros.inference.budget import Budget
 from layerpoly_ros.inference.engine import Engine
 from layerpoly_ros.inference.factors import Factor, Scope, Variable, entries, in_order
 from layerpoly_ros.inference.potentials import Potential, from_logs, log
-from layerpoly_ros.inference.propagation import conditional
-from layerpoly_ros.inference.rebuild import Budget
+from layerpoly_ros.inference.propagation import conditional, marginal
 from layerpoly_ros.learning.families import Families, Family
 from layerpoly_ros.undo import UndoLog
 
@@ -72,7 +72,7 @@ def _belief(factor: Factor) -> np.ndarray:
     clique = factor.host
     layout, table = conditional(clique)
     if clique.up is not None:
-        layout, table = layout + clique.up.scope, table * clique.up.marginal
+        layout, table = layout + clique.up.scope, table * marginal(clique.up)
     axes = [layout.index(variable) for variable in factor.scope]
     table = np.moveaxis(
         table.reshape([variable.size for variable in layout]), axes, range(len(axes))

@@ -9,9 +9,9 @@ from itertools import filterfalse
 import numpy as np
 
 from layerpoly_ros.errors import InputError
+from layerpoly_ros.inference.budget import Budget
 from layerpoly_ros.inference.factors import OverBudget
 from layerpoly_ros.inference.potentials import log
-from layerpoly_ros.inference.rebuild import Budget
 from layerpoly_ros.learning.expectation import Expectation
 from layerpoly_ros.learning.families import Families, announced_tables
 from layerpoly_ros.learning.parameters import SMOOTHING, Parameters

@@ -6,21 +6,22 @@ same here as on the robot. What it pools or forgets is written down first, under
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from layerpoly_ros.inference.factors import Factor, Variable
 from layerpoly_ros.inference.findings import Findings
-from layerpoly_ros.model.schema import Model
+from layerpoly_ros.model.schema import Model, Sensor
 from layerpoly_ros.undo import UndoLog
 from layerpoly_ros.world import World
 from layerpoly_ros.world.forgetting.residuals import Forgotten
 from layerpoly_ros.world.holding.compiling import Network
-from layerpoly_ros.world.holding.evidence import Evidence, only_state
+from layerpoly_ros.world.holding.evidence import Evidence, interpret, likelihood
 from layerpoly_ros.world.holding.variables import Cause, Reading, WorldVariable
 from layerpoly_ros.world.parts import State
+from layerpoly_ros.world.reading.items import Observation
 
 
 class Record(NamedTuple):
@@ -36,12 +37,12 @@ Case = dict[WorldVariable, Record]
 
 def is_label(reading: Reading) -> bool:
     """Whether a reading leaves its variable one state, and comes from no sensor."""
-    return not (reading.item and reading.item.sensor) and only_state(reading.logs) is not None
+    return not (reading.item and reading.item.sensor) and likelihood(reading.logs).known is not None
 
 
 def label_of(record: Record) -> int | None:
     """The state that a variable is labelled with, if any."""
-    return next((only_state(each.logs) for each in record.readings if is_label(each)), None)
+    return next((likelihood(each.logs).known for each in record.readings if is_label(each)), None)
 
 
 class RecordingWorld(World):
@@ -96,12 +97,20 @@ class _Findings(Findings):
         return super().translate(out, into, forced)
 
 
+def _interpret(
+    item: Observation, variable: WorldVariable, sensors: Mapping[str, Sensor]
+) -> tuple[Reading, float]:
+    reading, scale = interpret(item, variable, sensors)
+    return reading._replace(item=item), scale
+
+
 class _Evidence(Evidence):
     """Also lists the readings without ids, which the world only adds up."""
 
     def __init__(self, state: State) -> None:
         super().__init__(state.undo, state.network, state.settings.max_observations)
         self.pooled: dict[int, Reading] = {}
+        self.interpret = _interpret
 
     def add(self, reading: Reading) -> float:
         if not reading.id and reading.item is not None:  # A merge moves a sum, which has no item.

@@ -203,7 +203,8 @@ def _zipped(cycle: Sequence[Cluster]) -> list[list[Cluster]]:
     Walk round from a shallowest cluster. A step up comes back to the level that the last unmatched
     step down left, and those two clusters are the parents of a sink.
     """
-    top = min(range(len(cycle)), key=lambda index: cycle[index].level)
+    levels = [cluster.level for cluster in cycle]
+    top = levels.index(min(levels))
     open_groups = [[cycle[top]]]
     groups = open_groups.copy()
     for cluster in (*cycle[top + 1 :], *cycle[:top]):

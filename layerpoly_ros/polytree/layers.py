@@ -73,6 +73,8 @@ class LayeredPolytree:
         again. Then each new arc is added by the paper's rule.
         """
         columns = self._columns
+        if self._grow(changes):
+            return
         changes = {
             name: parents
             for name, parents in changes.items()
@@ -92,6 +94,30 @@ class LayeredPolytree:
         self._take_out(leaving, wanted)
         for name in sorted(wanted, key=lambda each: (self._level(each, levels), each)):
             self._add(name, wanted[name], self._level(name, levels))
+
+    def _grow(self, changes: Changes) -> bool:
+        """Add variables if all are new, and each comes after its parents. Nothing shifts then."""
+        columns = self._columns
+        levels: dict[str, int] = {}
+        new = []
+        for name, parents in changes.items():
+            if parents is None or name in columns:
+                return False
+            level = 0
+            for parent in parents:
+                if parent in columns:
+                    above = columns[parent].nodes[0].level
+                elif (above := levels.get(parent, -1)) < 0:
+                    return False
+                if above >= level:
+                    level = above + 1
+            levels[name] = level
+            new.append((level, name, parents))
+        if new:
+            self._undo.set(self, "revision", self.revision + 1)
+        for level, name, parents in sorted(new):
+            self._add(name, parents, level)
+        return True
 
     def recluster(self) -> None:
         """Replace the clusters by the order-free ones."""

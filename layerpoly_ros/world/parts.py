@@ -39,6 +39,7 @@ class State:
         self.expiry: Deadlines[str] = Deadlines(undo)
         self.departed: Deadlines[str] = Deadlines(undo)
         self.departures = 0
+        self._expires = any(kind.forget_after is not None for kind in model.types.values())
 
     def __del__(self) -> None:
         if network := getattr(self, "network", None):
@@ -69,7 +70,7 @@ class State:
 
     def renew(self, name: str) -> None:
         """Start the `forget_after` of `name` again, if it is an individual that has one."""
-        individual = self.entities.individuals.get(name)
+        individual = self.entities.individuals.get(name) if self._expires else None
         if individual is not None:
             span = self.model.types[individual.type].forget_after
             if span is not None:

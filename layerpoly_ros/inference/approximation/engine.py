@@ -17,10 +17,10 @@ import numpy as np
 from layerpoly_ros.inference.approximation import loops, sampling
 from layerpoly_ros.inference.approximation.messages import Rounds
 from layerpoly_ros.inference.approximation.web import Pull, Strand, Web
+from layerpoly_ros.inference.budget import Budget
 from layerpoly_ros.inference.engine import Engine
 from layerpoly_ros.inference.factors import Epoch, Factor, OverBudget, Scope, Variable, entries
 from layerpoly_ros.inference.potentials import EMPTY, Potential, from_logs
-from layerpoly_ros.inference.rebuild import Budget
 from layerpoly_ros.inference.tree import root_of
 from layerpoly_ros.undo import UndoLog
 

@@ -200,7 +200,9 @@ def _result(
     waiting: list[Entry],
     missed: int,
 ) -> Result:
-    notes = _some([f"{describe(item)} waits for {listed(needs)}" for item, needs in waiting])
+    notes = []
+    if waiting:
+        notes = _some([f"{describe(item)} waits for {listed(needs)}" for item, needs in waiting])
     if missed:
         notes.append(f"gap: {missed} missing before number {update.seq}")
     if transaction.dropped:

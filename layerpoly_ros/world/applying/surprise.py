@@ -9,7 +9,7 @@ import numpy as np
 
 from layerpoly_ros.errors import Refused, listed
 from layerpoly_ros.inference.factors import Impossible
-from layerpoly_ros.world.holding.evidence import DIVISIBLE, only_state
+from layerpoly_ros.world.holding.evidence import DIVISIBLE
 from layerpoly_ros.world.holding.variables import Reading
 from layerpoly_ros.world.parts import State
 
@@ -57,8 +57,9 @@ def _tare(state: State, readings: Sequence[tuple[Reading, float]]) -> float:
     for reading, _ in readings:
         if reading.id in evidence.by_id:
             evidence.retract(reading.id)
-    if not network.try_flush(variables=network.rewired):
-        if any(only_state(reading.logs) is not None for reading, _ in readings):
+    rewired = network.rewired
+    if (rewired or network.has_factors) and not network.try_flush(variables=rewired):
+        if any(each.table and each.table.known is not None for each, _ in readings):
             return math.nan
         network.flush()
     state.engine.settle()

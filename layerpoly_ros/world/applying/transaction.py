@@ -10,7 +10,7 @@ from layerpoly_ros.model.schema import PlainVariable
 from layerpoly_ros.world.applying import edits
 from layerpoly_ros.world.applying.refusals import FAILURES, reason
 from layerpoly_ros.world.applying.surprise import add_readings
-from layerpoly_ros.world.holding.evidence import interpret, sensor_named, weights
+from layerpoly_ros.world.holding.evidence import sensor_named, weights
 from layerpoly_ros.world.holding.variables import Reading, WorldVariable
 from layerpoly_ros.world.holding.waiting import Entry
 from layerpoly_ros.world.parts import State
@@ -23,7 +23,6 @@ from layerpoly_ros.world.reading.items import (
     Relation,
     Update,
     describe,
-    identify,
     to_plain,
 )
 
@@ -49,6 +48,8 @@ class Transaction:
     def expire(self) -> None:
         """Drop the waiting items, and forget the individuals, whose time is up."""
         state = self._state
+        if not (state.waiting.entries or state.expiry.at):
+            return
         for ticket in state.waiting.deadlines.take_due(state.clock.age):
             item, needs = state.waiting.take(ticket)
             self.dropped[ticket] = f"{describe(item)}: expired while it waited for {listed(needs)}"
@@ -67,18 +68,15 @@ class Transaction:
     def apply(self, update: Update) -> list[Entry]:
         """Apply an update, and give those of its items that wait."""
         state = self._state
-        for name in dict.fromkeys(update.retract):
+        for name in dict.fromkeys(update.retract) if update.retract else ():
             self._retract(name)
         if update.remove:
             self._depart(update.remove)
-        for items in (update.variables, update.relations):
-            if len(items) > 1:
-                _refuse_rivals(items)
-        self._coming = {item.name for item in update.variables}
-        announced: list[Item | Individual] = [*update.individuals, *update.variables]
-        for item in announced + list(update.relations):
-            self._offer(item)
-        older = self._wake_own()
+        older = (
+            self._announce(update)
+            if update.individuals or update.variables or update.relations
+            else []
+        )
         for item in update.observations:
             self._offer(item)
         self._settle()
@@ -94,8 +92,21 @@ class Transaction:
         state.engine.settle()
         return self._still_waiting()
 
+    def _announce(self, update: Update) -> list[int]:
+        """Apply an update's individuals, variables and relations. Gives the older items woken."""
+        for items in (update.variables, update.relations):
+            if len(items) > 1:
+                _refuse_rivals(items)
+        self._coming = {item.name for item in update.variables}
+        for group in (update.individuals, update.variables, update.relations):
+            for item in group:
+                self._offer(item)
+        return self._wake_own()
+
     def _still_waiting(self) -> list[Entry]:
         waiting, most = self._state.waiting, self._state.settings.max_waiting
+        if waiting.last_ticket < self._first_ticket:
+            return []
         own = range(self._first_ticket, waiting.last_ticket + 1)
         tickets = [ticket for ticket in own if ticket in waiting.entries]
         if not tickets:
@@ -166,7 +177,8 @@ class Transaction:
                 self._arrived(item.id, self._state.entities.announce(item))
                 self._state.renew(item.id)
                 return
-            self._state.waiting.supersede(item)
+            if self._state.waiting.entries:
+                self._state.waiting.supersede(item)
             if needs := self._attempt(item):
                 self._wait(item, needs, ticket, deadline)
         except Refused as refusal:
@@ -213,7 +225,7 @@ class Transaction:
                 weights(item, sensor_named(state.model.sensors, item.sensor).readings)
             return state.entities.missing_variables([item.variable])
         key = item.id or len(self._readings)
-        self._readings[key] = interpret(item, variable, state.model.sensors)
+        self._readings[key] = state.evidence.interpret(item, variable, state.model.sensors)
         state.renew(variable.owner)
         return ()
 
@@ -297,8 +309,8 @@ class Transaction:
 
 def _refuse_rivals(items: Sequence[PlainVariable | Relation]) -> None:
     """Order within a field must not matter, so one name cannot be given two meanings."""
-    first: dict[tuple[str, str], PlainVariable | Relation] = {}
+    first: dict[str, PlainVariable | Relation] = {}
     for item in items:
-        other = first.setdefault(identify(item), item)
+        other = first.setdefault(item.id if isinstance(item, Relation) else item.name, item)
         if other is not item and to_plain(other) != to_plain(item):
             raise Refused(f"{describe(item)}: it is given twice in this update, in different ways")

@@ -28,7 +28,7 @@ from layerpoly_ros.inference.factors import (
     in_order,
 )
 from layerpoly_ros.inference.potentials import from_logs
-from layerpoly_ros.inference.rebuild import covering
+from layerpoly_ros.inference.regions import covering
 from layerpoly_ros.undo import UndoLog
 from layerpoly_ros.world.forgetting.untying import as_pulls
 from layerpoly_ros.world.holding.compiling import Network

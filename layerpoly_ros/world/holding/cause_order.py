@@ -22,7 +22,8 @@ _CROSSINGS = 3  # helpers that a table of a well-ordered chain may hold
 def knotted(scopes: Iterable[Scope]) -> list[str]:
     """The variables whose chains run through a large table more often than they need to."""
     large = [each for each in scopes if len(each) > _CROSSINGS and entries(each) > _SMALL]
-    return chained(each for each in large if sum(type(v) is Helper for v in each) > _CROSSINGS)
+    knots = [each for each in large if sum(type(v) is Helper for v in each) > _CROSSINGS]
+    return chained(knots) if knots else []
 
 
 def chained(scopes: Iterable[Scope]) -> list[str]:

@@ -8,11 +8,11 @@ from contextlib import suppress
 
 from layerpoly_ros.errors import Refused
 from layerpoly_ros.inference.approximation import ApproximateEngine
+from layerpoly_ros.inference.budget import Budget
 from layerpoly_ros.inference.engine import Engine
 from layerpoly_ros.inference.factors import Factor, OverBudget, Variable, entries, in_order
 from layerpoly_ros.inference.findings import Findings
 from layerpoly_ros.inference.potentials import Potential
-from layerpoly_ros.inference.rebuild import Budget
 from layerpoly_ros.polytree.forest import Cluster
 from layerpoly_ros.polytree.layers import LayeredPolytree
 from layerpoly_ros.settings import Settings
@@ -83,9 +83,9 @@ class Network:
             self.engine.assign(factor, table)
 
     @property
-    def pending(self) -> bool:
-        """Whether there is anything to flush."""
-        return bool(self._stale or self._removed or self._added or self.findings.moved)
+    def has_factors(self) -> bool:
+        """Whether there is anything to flush besides the variables' own tables."""
+        return bool(self._removed or self._added or self.findings.moved)
 
     @property
     def rewired(self) -> bool:
@@ -130,7 +130,7 @@ class Network:
         `Compiler.change`, with variables given by name. `lenient` is for a change that brings
         nothing new, and so must not be refused.
         """
-        if not (self.pending or arrange):
+        if not (self._stale or self._removed or self._added or self.findings.moved or arrange):
             return
         arcs: dict[str, tuple[str, ...] | None] = {}
         for variable in self._stale:

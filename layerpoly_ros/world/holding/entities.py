@@ -91,13 +91,16 @@ class Entities:
             self._check_free(item.id)
         elif known.type != item.type:
             raise Refused(f"it has the type {quoted(known.type)}, not {quoted(item.type)}")
+        whole = True
         for (role, wanted), name in zip(kind.roles.items(), item.args, strict=True):
-            if name in self.individuals and self.individuals[name].type != wanted:
+            if name not in self.individuals:
+                whole = False
+            elif self.individuals[name].type != wanted:
                 raise Refused(
                     f"the role {quoted(role)} takes the type {quoted(wanted)}, but {quoted(name)} "
                     f"has the type {quoted(self.individuals[name].type)}"
                 )
-        return self.missing_individuals(item.args)
+        return () if whole else self.missing_individuals(item.args)
 
     def relate(self, item: Relation, merged: bool = False) -> list[WorldVariable] | None:
         """Add a checked relation and give its variables, or rebind a known one and give None."""
@@ -119,7 +122,7 @@ class Entities:
         self._undo.put(self.relations, item.id, item)
         for name in item.args:
             self._undo.put(self.relations_of[name], item.id, None)
-        for variable, table in self._targets(kind, cast):
+        for variable, table in self._targets(kind, cast) if kind.influences else ():
             cause = Cause(self._parents(table, item.id, cast), table.values, (item.id,), merged)
             self._influence(variable, cause)
         return created
@@ -206,7 +209,9 @@ class Entities:
     def _create(
         self, owner: str, attributes: Mapping[str, Attribute], cast: Mapping[str, str]
     ) -> list[WorldVariable]:
-        created = []
+        created: list[WorldVariable] = []
+        if not attributes:
+            return created
         for key, attribute in attributes.items():
             name = f"{owner}.{key}"
             self._check_free(name)
@@ -222,11 +227,12 @@ class Entities:
         return created
 
     def _parents(self, table: Table, owner: str, cast: Mapping[str, str]) -> Scope:
-        names = [f"{cast[role] if role else owner}.{attribute}" for role, attribute in table.given]
-        if len(set(names)) < len(names):
-            twice = next(name for name in names if names.count(name) > 1)
+        variables = self._network.variables
+        parents = tuple([variables[f"{cast[r] if r else owner}.{key}"] for r, key in table.given])
+        if len(parents) > 1 and len(set(parents)) < len(parents):
+            twice = next(each.name for each in parents if parents.count(each) > 1)
             raise Refused(f"{quoted(twice)} would be the same parent twice, in {quoted(owner)}")
-        return tuple([self._network.variables[name] for name in names])
+        return parents
 
     def _targets(
         self, kind: RelationType, cast: Mapping[str, str]
@@ -238,7 +244,9 @@ class Entities:
 
     def _influence(self, variable: WorldVariable, cause: Cause) -> None:
         others = variable.influences
-        equal = [e for e in others if e.table is cause.table and e.parents == cause.parents]
+        equal = others and [
+            e for e in others if e.table is cause.table and e.parents == cause.parents
+        ]
         if equal and any(each.merged for each in (*equal, cause)):
             owners = tuple(owner for each in (*equal, cause) for owner in each.owners)
             cause = Cause(cause.parents, cause.table, owners, merged=True)

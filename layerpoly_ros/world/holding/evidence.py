@@ -14,11 +14,13 @@ from layerpoly_ros.inference.potentials import from_logs, log
 from layerpoly_ros.model.schema import Sensor
 from layerpoly_ros.undo import UndoLog
 from layerpoly_ros.world.holding.compiling import Network
-from layerpoly_ros.world.holding.variables import Reading, WorldVariable
+from layerpoly_ros.world.holding.variables import Likelihood, Reading, WorldVariable
 from layerpoly_ros.world.reading.items import Observation
 
 DIVISIBLE = -50.0
 """A reading with no smaller log can be divided out of a belief, with nothing lost to underflow."""
+
+_PLAIN = 1e-100  # the least ratio in a likelihood that needs no look at its logs
 
 sensor_matrix = lru_cache(maxsize=64)(Sensor.matrix)
 
@@ -52,23 +54,53 @@ def interpret(
     item: Observation, variable: WorldVariable, sensors: Mapping[str, Sensor]
 ) -> tuple[Reading, float]:
     """An observation as a reading of its variable, and the log of the scale taken out of it."""
-    scale = 0.0
-    if item.sensor:
-        sensor = sensor_named(sensors, item.sensor)
-        vector = weights(item, sensor.readings)
-        if item.likelihood is not None:
-            peak = vector.max()
-            vector, scale = vector / peak, math.log(peak)
-        vector = sensor_matrix(sensor, variable.states).dot(vector)
+    sensor = sensor_named(sensors, item.sensor) if item.sensor else None
+    if item.likelihood is None:
+        logs, table, scale = _of_state(sensor, variable.states, item.state)
     else:
-        vector = weights(item, variable.states)
+        logs, table, scale = _of_likelihood(item, sensor, variable.states)
+    finding = item.state if item.state and not sensor else None
+    return Reading(item.id, variable, logs, finding, table), scale
+
+
+@lru_cache(maxsize=4096)
+def _of_state(
+    sensor: Sensor | None, states: tuple[str, ...], state: str
+) -> tuple[np.ndarray, Likelihood, float]:
+    """All equal readings share these arrays."""
+    item = Observation("", "", "sensor" if sensor else "", state, None, ())
+    return _of_likelihood(item, sensor, states)
+
+
+def _of_likelihood(
+    item: Observation, sensor: Sensor | None, states: tuple[str, ...]
+) -> tuple[np.ndarray, Likelihood, float]:
+    scale = 0.0
+    if sensor:
+        vector = weights(item, sensor.readings)
+        peak = vector.max()
+        vector, scale = sensor_matrix(sensor, states).dot(vector / peak), math.log(peak)
+    else:
+        vector = weights(item, states)
     values = vector.tolist()
-    if not max(values):
+    if not (peak := max(values)):
         raise Refused("the sensor never gives that reading, so the evidence has probability zero")
-    peak = math.log(max(values))
-    logs = (np.log(vector) if min(values) else log(vector)) - peak
-    finding = item.state if item.state and not item.sensor else None
-    return Reading(item.id, variable, logs, finding, item), scale + peak
+    if min(values) > _PLAIN * peak > 0:
+        table = Likelihood(vector / peak)
+        logs, table.known = np.log(table.values), None
+    else:
+        logs = log(vector) - math.log(peak)
+        table = likelihood(logs)
+    return logs, table, scale + math.log(peak)
+
+
+def likelihood(logs: np.ndarray) -> Likelihood:
+    """The evidence with these logs."""
+    table = Likelihood()
+    table.assign(from_logs(logs))
+    certain = logs[logs.argmin()] == -math.inf and np.count_nonzero(logs > -math.inf) == 1
+    table.known = int(logs.argmax()) if certain else None
+    return table
 
 
 class Evidence:
@@ -82,6 +114,7 @@ class Evidence:
         self._network = network
         self._most = max_observations
         self.by_id: dict[str, Reading] = {}
+        self.interpret = interpret
 
     def add(self, reading: Reading) -> float:
         """Add a reading, in place of any with its id.
@@ -97,8 +130,9 @@ class Evidence:
                     f"observation {quoted(reading.id)}: the world is at max_observations "
                     f"({self._most}); reuse ids or leave them out"
                 )
-            undo.put(self.by_id, reading.id, reading)
-            undo.set(variable, "readings", (*variable.readings, reading))
+            kept = reading if reading.table is None else Reading(*reading[:4], None, reading.item)
+            undo.put(self.by_id, reading.id, kept)
+            undo.set(variable, "readings", (*variable.readings, kept))
             undo.set(variable, "read", _plus(variable.read, reading.logs))
         elif variable.pooled is None:
             undo.set(variable, "pooled", reading.logs)
@@ -108,7 +142,7 @@ class Evidence:
             if peak == -math.inf:
                 raise Impossible([variable])
             undo.set(variable, "pooled", pooled - peak)
-        self._send(variable)
+        self._send(variable, reading)
         return peak
 
     def retract(self, name: str) -> None:
@@ -137,7 +171,8 @@ class Evidence:
         self._undo.set(variable, "read", np.sum([e.logs for e in rest], axis=0) if rest else None)
         return variable
 
-    def _send(self, variable: WorldVariable) -> None:
+    def _send(self, variable: WorldVariable, latest: Reading | None = None) -> None:
+        """Pass a variable's evidence on, given the reading that it has just gained."""
         logs = variable.pooled if variable.read is None else _plus(variable.pooled, variable.read)
         factor, network = variable.evidence, self._network
         known = None
@@ -146,21 +181,16 @@ class Evidence:
                 self._undo.set(variable, "evidence", None)
                 network.remove_factor(factor)
         else:
-            known = only_state(logs)
+            table = (latest.table if latest and latest.logs is logs else None) or likelihood(logs)
+            known = table.known
             if factor is not None:
-                network.assign(factor, from_logs(logs))
+                network.assign(factor, table)
             else:
-                factor = Factor((variable,), from_logs(logs))
+                factor = Factor((variable,), table)
                 self._undo.set(variable, "evidence", factor)
                 network.add_factor(factor)
-        network.findings.know(variable, known)
-
-
-def only_state(logs: np.ndarray) -> int | None:
-    """The state that these logs of a likelihood leave possible, if there is just one."""
-    if logs[logs.argmin()] > -math.inf or np.count_nonzero(logs > -math.inf) != 1:
-        return None
-    return int(logs.argmax())
+        if known != variable.known:
+            network.findings.know(variable, known)
 
 
 def _plus(total: np.ndarray | None, logs: np.ndarray) -> np.ndarray:

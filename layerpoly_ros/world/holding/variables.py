@@ -58,16 +58,25 @@ class Cause(Held):
         return Factor(scope, Potential(self._chained))
 
 
+class Likelihood(Potential):
+    """A variable's evidence, and the one state that it leaves possible, if there is just one."""
+
+    __slots__ = ("known",)
+    known: int | None
+
+
 class Reading(NamedTuple):
     """The logs of one observation's likelihood, largest 0, and its state if it is a hard finding.
 
-    `item` is the observation as it came, for learning. A store does not keep it.
+    `table` has its numbers, if those are ready. `item` is the observation as it came, which only
+    learning keeps.
     """
 
     id: str
     variable: WorldVariable
     logs: np.ndarray
     finding: str | None
+    table: Likelihood | None = None
     item: Observation | None = None
 
 
@@ -87,7 +96,7 @@ class WorldVariable(Variable):
     def __init__(
         self, name: str, states: tuple[str, ...], owner: str = "", combine_max: bool = False
     ) -> None:
-        super().__init__(name, len(states))
+        Variable.__init__(self, name, len(states))
         self.states = states
         self.owner = owner
         self.combine_max = combine_max
@@ -116,7 +125,10 @@ class WorldVariable(Variable):
 
     def parent_names(self) -> tuple[str, ...]:
         """The parents that users can name, each once."""
-        parents = [each for cause in self.causes() for each in cause.parents]
+        causes = self.causes()
+        if len(causes) == 1:
+            return tuple([each.name for each in causes[0].parents])
+        parents = [each for cause in causes for each in cause.parents]
         return tuple({each.name: 0 for each in parents if isinstance(each, WorldVariable)})
 
     def tables(self, limit: int) -> list[Factor]:

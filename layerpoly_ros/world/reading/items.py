@@ -92,13 +92,20 @@ def describe(item: Item | Individual) -> str:
 
 def to_plain(value: Any) -> Any:
     """An update or item as plain data, in the form of a log line, with what is absent left out."""
-    if isinstance(value, Departure):
+    kind = type(value)
+    if kind in (list, tuple):
+        return [each if type(each) is str else to_plain(each) for each in value]
+    if kind is Departure:
         return value.name
-    if isinstance(value, np.ndarray):
+    if kind is np.ndarray:
         return value.ravel().tolist()
-    if isinstance(value, PlainVariable | Update | Individual | Relation | Observation | Merge):
-        fields = vars(value) if isinstance(value, PlainVariable) else value._asdict()
-        return {key: plain for key, each in fields.items() if (plain := to_plain(each))}
-    if isinstance(value, list | tuple):
-        return [to_plain(each) for each in value]
+    if kind is PlainVariable or isinstance(value, tuple):
+        fields = (
+            vars(value).items() if kind is PlainVariable else zip(kind._fields, value, strict=True)
+        )
+        return {
+            key: plain
+            for key, each in fields
+            if (plain := each if each is None or type(each) is str else to_plain(each))
+        }
     return value

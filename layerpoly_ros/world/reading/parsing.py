@@ -40,6 +40,7 @@ class Parser:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._longest = settings.max_name_length
         self._readers: dict[str, Callable[[Any], Any]] = {
             "retract": lambda value: self._name(value, "the id"),
             "remove": lambda value: Departure(self._name(value, "the name"), False),
@@ -53,11 +54,13 @@ class Parser:
 
     def number(self, update: object) -> tuple[str, int]:
         """An update's source and sequence number."""
-        if not isinstance(update, Mapping):
+        if type(update) is not dict and not isinstance(update, Mapping):
             raise Refused(f"an update must be a mapping, not {_kind(update)}")
         seq = update.get("seq")
         if seq is None:
             seq = 0
+        elif type(seq) is int and 0 <= seq < 2**64:
+            pass
         elif isinstance(seq, float) and seq.is_integer() and 0 <= seq <= 2**53:
             pass  # JSON has one kind of number, and some writers give every one a point.
         elif (
@@ -92,7 +95,7 @@ class Parser:
     def _individual(self, item: Any) -> Individual:
         _fields(item, _INDIVIDUAL)
         position: tuple[float, ...] = ()
-        if len(given := _list(item.get("position"), "position")):
+        if "position" in item and len(given := _list(item["position"], "position")):
             if len(given) != 3:
                 raise Refused(f"position must be empty or x, y, z, but has {len(given)} numbers")
             position = tuple(_numbers(given, "position").tolist())
@@ -156,7 +159,7 @@ class Parser:
         self._check_count(given, "likelihood")
         likelihood = _numbers(given, "likelihood")
         values = likelihood.tolist()
-        if not all(map(math.isfinite, values)) or min(values) < 0:
+        if not (math.isfinite(sum(values)) or all(map(math.isfinite, values))) or min(values) < 0:
             raise Refused("likelihood holds a negative or non-finite number")
         if not max(values):
             raise Refused("likelihood is 0 for every state, so the evidence has probability zero")
@@ -172,6 +175,8 @@ class Parser:
     def _text(self, value: object, field: str) -> str:
         if value is None:
             return ""
+        if type(value) is str and len(value) <= self._longest and value.isprintable():
+            return value
         if not isinstance(value, str):
             raise Refused(f"{field} must be text, not {_kind(value)}")
         if len(value) > self._settings.max_name_length:
@@ -184,6 +189,8 @@ class Parser:
         return str(value)
 
     def _name(self, value: object, field: str) -> str:
+        if type(value) is str and 0 < len(value) <= self._longest and value.isprintable():
+            return value
         text = self._text(value, field)
         if not text:
             raise Refused(f"{field} is missing or empty")
@@ -196,7 +203,7 @@ class Parser:
         return tuple([self._name(value, label) for value in values])
 
     def _distinct(self, item: _Fields, field: str, complaint: str) -> tuple[str, ...]:
-        if not len(_list(item.get(field), field)):
+        if field not in item or not len(_list(item[field], field)):
             return ()
         names = self._names(item, field)
         if len(set(names)) < len(names):
@@ -242,7 +249,8 @@ def _list(value: Any, field: str) -> Any:
 
 
 def _numbers(values: Any, field: str) -> np.ndarray:
-    if not _PLAIN_NUMBERS.issuperset(map(type, values)):
+    floats = type(values) is np.ndarray and values.dtype == float
+    if not (floats or _PLAIN_NUMBERS.issuperset(map(type, values))):
         for value in values:
             if isinstance(value, bool) or not isinstance(value, Real):
                 raise Refused(f"{field} must hold numbers, not {_kind(value)}")
@@ -273,6 +281,8 @@ def seconds(value: object, field: str) -> float:
 def _stamp(update: _Fields) -> float | None:
     """A log's stamp may be 0. In a header, 0 means that none was set."""
     stamp, header = update.get("stamp"), update.get("header")
+    if header is None and (stamp is None or (type(stamp) is float and 0 <= stamp < math.inf)):
+        return stamp
     if header:
         _fields(header, _HEADER)
     if stamp is None or (isinstance(stamp, str) and not stamp):
