@@ -151,11 +151,13 @@ def _reach(track: Track, now: float) -> float:
 
 def _followed(track: Track, now: float) -> float:
     """The chance that the course, and not the anchor, says where it is."""
-    if now - track.motion.time > _FOLLOWED_SECONDS:
-        return 0.0
-    if track.motion.strain or (track.predecessor and track.sightings == 1):
-        return max(track.restless, 0.3)
-    return track.restless if track.restless > 1e-3 else 0.0
+    motion = track.motion
+    unseen = now - motion.time
+    chance = track.restless if unseen <= _FOLLOWED_SECONDS and track.restless > 0.01 else 0.0
+    if unseen <= _JUMP_SECONDS and (motion.strain or (track.predecessor and track.sightings == 1)):
+        # A thing long at rest must not be led away to its neighbours by a few bad sightings.
+        return max(chance, 0.3 / (1 + (motion.views / 30) ** 2))
+    return chance
 
 
 def _density(reading: Reading, track: Track, now: float) -> tuple[float, float]:

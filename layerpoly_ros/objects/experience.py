@@ -20,6 +20,7 @@ _MOST_LOOKS = 5000.0  # Older looks then count for half.
 _TAIL_SHARE, _TAIL_SQUARED = 0.1, 6.25  # Of a chi-squared with three degrees of freedom.
 _SCALES = (0.25, 100.0)
 _CREDIBILITY = (0.025, 0.35)
+_PRIOR_MOVERS = 0.25  # Of five things.
 _LEAST_NOVELTY = 0.02
 
 
@@ -100,8 +101,8 @@ def cell_of(share_of_range: float, misses: float) -> int:
 class Habit:
     """How the things of one class have behaved."""
 
-    movers: float = 0.3
-    stayers: float = 4.7
+    movers: float = _PRIOR_MOVERS
+    stayers: float = 4.75
     speed: float = 0.2  # Of those that move, in metres a second.
     timings: int = 1
 
@@ -113,7 +114,7 @@ class Habit:
     def note_verdict(self, moves: bool) -> None:
         """Count one that was seen to move, or to stay."""
         keep = 0.995 if self.movers + self.stayers > 200 else 1.0
-        self.movers = max(keep * self.movers + moves, 0.3)
+        self.movers = max(keep * self.movers + moves, _PRIOR_MOVERS)
         self.stayers = keep * self.stayers + (not moves)
 
     def note_speed(self, speed: float) -> None:

@@ -88,6 +88,11 @@ class ObjectMemory:
             self._arrange(Changes(list(tracks), dict.fromkeys(tracks)))
             self.resend()
 
+    @property
+    def now(self) -> float:
+        """The time in seconds, which follows the stamps but only runs forward."""
+        return self._tracker.now
+
     def close(self) -> None:
         """Release the store, if there is one."""
         if self._storage:

@@ -130,7 +130,7 @@ class Motion:
         seconds = self.time - self.anchored
         # The anchor was the mean of the way so far, which is half of it.
         speed = min(self.speed, 2 * math.dist(self.course, self.anchor) / max(seconds, 0.01))
-        if seconds < _RECENT_SECONDS:
+        if seconds < _RECENT_SECONDS or self._far_from(self.anchor):
             self.since = self.time
         if seconds >= _RECENT_SECONDS or not self.start:
             self.start, self.travelling = self.anchor, False

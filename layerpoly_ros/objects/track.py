@@ -11,9 +11,10 @@ from layerpoly_ros.objects.gaussians import Point
 from layerpoly_ros.objects.motion import Motion
 
 BELIEVED = 0.5  # From this chance of existing, a thing is an individual of the world.
-_HALF_LIFE = 7 * 86400.0  # Seconds, for a thing that has only been seen at rest.
+_HALF_LIFE = 7 * 86400.0  # Seconds, for a thing that stays, of a class that stays.
 LEAST_ODDS, _MOST_ODDS = -4.5, 12.0
-_PAUSE_SECONDS = 10.0
+_PAUSE_SECONDS = 20.0
+_UNMOVED = 4  # How much longer a thing lingers if it was never seen to move.
 _ASTRAY = 0.3  # Metres from its last position, at which a moving thing is no longer there.
 
 
@@ -59,6 +60,11 @@ class Track:
         return self.moved and self.restless > 0.5
 
     @property
+    def landmark(self) -> bool:
+        """Whether it has been seen often, and only ever at rest."""
+        return self.motion.views >= 30 and not self.moved
+
+    @property
     def position(self) -> Point:
         return self.motion.course if self.under_way else self.motion.anchor
 
@@ -87,13 +93,16 @@ class Track:
 
     def seen(self, evidence: float, now: float) -> None:
         """Raise the odds by a sighting. A thing seen often and for long is harder to lose."""
+        doubted = self.exists(now) < (0.9 if self.moved else BELIEVED)
+        if doubted and now - self.motion.time > _PAUSE_SECONDS and not self.landmark:
+            self.motion.since = now  # It may have been away, or this may be a passer-by.
         if not self.confirmed:
             aged = self.real * 2.0 ** ((self.motion.time - now) / self.half_life)
             self.odds = max(LEAST_ODDS, math.log(max(aged, 1e-9) / (1 - aged)))
         elif self.odds < 0:  # The misses before a sighting say little about the time after it.
             self.odds = max(self.odds, -1.0)
         self.sightings += 1
-        stayed = self.motion.time - self.motion.since
+        stayed = now - self.motion.since
         most = min(math.log(20 * self.sightings * (1 + stayed / 60)), _MOST_ODDS)
         regained = (most - self.odds) / 2 if self.confirmed and self.odds > 0 else 0.0
         self.odds = min(most, self.odds + max(evidence, regained))
@@ -123,10 +132,10 @@ class Track:
         )
         self.fade = max(2.0, _ASTRAY / speed)
         if self.confirmed:
-            # One that has moved stays the longer, the longer it has and the more its class does.
-            lingers = (2 * _PAUSE_SECONDS + stayed) ** 2 / (2 * _PAUSE_SECONDS)
-            lingers *= (habit.stayers / habit.movers) ** 3
-            self.half_life = min(max(lingers, 10.0), _HALF_LIFE) if self.moved else _HALF_LIFE
+            # It will stay the longer, the longer it has and the more of its class do.
+            lingers = (_PAUSE_SECONDS + stayed) ** 2 / (_PAUSE_SECONDS)
+            lingers *= (habit.stayers / habit.movers) ** 3 * (1 if self.moved else _UNMOVED)
+            self.half_life = min(max(lingers, _PAUSE_SECONDS), _HALF_LIFE)
         if unnoticed < 0.05 and self.confirmed and not (self.judged or self.moved):
             self.judged = True
             habit.note_verdict(moves=False)

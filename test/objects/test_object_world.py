@@ -1,5 +1,6 @@
 """Relations, questions, refusals, and how the memory keeps a world in step."""
 
+import json
 import math
 import os
 import random
@@ -260,12 +261,14 @@ def test_a_still_scene_sends_the_world_nothing():
     assert robot.world.revision == revision
 
 
-def test_a_world_that_forgets_or_is_reset_is_told_again(tmp_path):
+def test_a_world_forgets_no_object_by_its_own_clock_and_is_told_again_after_a_reset(tmp_path):
     path = model_file(tmp_path, "  object:\n", "  object:\n    forget_after: 5\n")
     robot = Robot(world=World.from_file(path))
     robot.look([CUP, TABLE], 5)
-    robot.time += 100
-    robot.look([], yaw=3)
+    for _ in range(20):
+        robot.time += 1
+        assert "forgot" not in robot.world.apply({"stamp": robot.time}).reason
+        robot.look([], yaw=3)
     before = robot.relations(), robot.world.belief("object1.category")
     robot.world.reset()
     robot.look([], yaw=3)
@@ -348,3 +351,36 @@ def test_the_world_ends_in_step_however_either_side_is_killed(tmp_path, places, 
         deliver(updates)
     assert content(world) == (names, {k: pytest.approx(v) for k, v in beliefs.items()})
     memory.close()
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("LAYERPOLY_SEEDS", 2))))
+def test_extreme_frames_that_are_valid_break_nothing(tmp_path, places, seed):
+    robot, rng = (
+        Robot({"places": places}, World.from_file(model_file(tmp_path))),
+        random.Random(seed),
+    )
+    pick, stamp = rng.choice, 0.0
+
+    def extreme():
+        sides = [pick([0, 1e-12, 1e-3, 1e-3, 1, 1e12]) for _ in range(3)]
+        return {
+            "position": [pick([0, 0, 1e-9, 0.3, 2, 2, 2.1, rng.random(), 9e7]) for _ in range(3)],
+            "scores": pick([{}, {"cup": 0}, {"cup": 1e99, "tv": 1}, {"cup": 0.9}, {"tv": 1e-300}]),
+            "covariance": pick([None, [sides[i // 4] * (i % 4 == 0) for i in range(9)], [9] * 9]),
+            "size": pick([None, None, [0, 1, 0], [0.3] * 3, [1e7] * 3]),
+            "id": pick(["", "1"]),
+        }
+
+    for _ in range(200):
+        stamp += pick([1e-4, 0.02, 0.1, 0.1, 0.1, 1, 30] + [1e4, 1e7] * (rng.random() < 0.1))
+        robot.map.observe(
+            {
+                "stamp": stamp,
+                "sensor": pick(["a", "camera"]),
+                "pose": [pick([0, 0, 0, 2]), 0, 0, 0, 0, *pick([(0, 1), (0, -1), (1, 0)])],
+                "view": pick([None, VIEW, {"horizontal": 6.283, "far": 1e30}]),
+                "sightings": [extreme() for _ in range(rng.randrange(4))],
+            }
+        )
+        json.dumps(robot.map.objects(0), allow_nan=False)
+        assert all(0.5 <= each.exists <= 1 for each in robot.believed().values())
