@@ -62,7 +62,7 @@ class ObjectMemory:
         self._plan = Plan(read_places(options.places) if options.places else {})
         self.places = self._plan.places
         self.revision = 0
-        self._tracker = Tracker(options.max_objects, warn)
+        self._tracker = Tracker(self._plan, options.max_objects, warn)
         self._layout = Layout(
             self._tracker.index,
             options.on_gap if words.on_relation else 0.0,

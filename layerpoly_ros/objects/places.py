@@ -78,6 +78,13 @@ class Plan:
             return current
         return found
 
+    def walled_off(self, viewpoint: Point, thing: Point, seen_from: Point) -> bool:
+        """Whether a viewpoint is in neither a thing's place nor the one it was seen from."""
+        if not self.places:
+            return False
+        here = self.place_of(viewpoint, "")
+        return here not in (self.place_of(thing, ""), self.place_of(seen_from, ""))
+
 
 def read_places(path: FilePath) -> dict[str, Place]:
     """The places of a file. Raises InputError, with file and line."""

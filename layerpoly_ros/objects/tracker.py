@@ -24,6 +24,7 @@ from layerpoly_ros.objects.experience import Habit, Sensor, cell_of
 from layerpoly_ros.objects.frames import Frame
 from layerpoly_ros.objects.index import Index
 from layerpoly_ros.objects.motion import Motion
+from layerpoly_ros.objects.places import Plan
 from layerpoly_ros.objects.track import BELIEVED, LEAST_ODDS, Track
 from layerpoly_ros.objects.visibility import Obstacle
 
@@ -50,8 +51,8 @@ class Changes:
 class Tracker:
     """All the tracks, and what has been learnt about sensors and classes."""
 
-    def __init__(self, max_objects: int, warn: Callable[[str], None]) -> None:
-        self._max_objects, self._warn = max_objects, warn
+    def __init__(self, plan: Plan, max_objects: int, warn: Callable[[str], None]) -> None:
+        self._plan, self._max_objects, self._warn = plan, max_objects, warn
         self.now = -math.inf
         self.last_number = 0
         self.tracks: dict[int, Track] = {}
@@ -225,7 +226,12 @@ class Tracker:
         nearby: list[Track],
         screens: Sequence[Obstacle],
     ) -> None:
-        tracks = [track for track in cells if track.odds > LEAST_ODDS]
+        tracks = [
+            track
+            for track in cells
+            if track.odds > LEAST_ODDS
+            and not self._plan.walled_off(frame.origin, track.position, track.seen_from)
+        ]
         if not tracks:
             return
         seen = set(filter(None, self._changes.identities))

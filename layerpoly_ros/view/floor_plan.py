@@ -14,7 +14,7 @@ from layerpoly_ros.view.text import counted, percent, printable
 
 _LONGER_SIDE, _MARGIN, _LEGEND = 760, 44, 150  # Pixels.
 _MOST_LABELS = 300
-_INK, _GREY, _GRID, _FLOOR = "#1f2933", "#5f6b76", "#e4e8ec", "#f3f4f6"
+_INK, _GREY, _GRID = "#1f2933", "#5f6b76", "#e4e8ec"
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
@@ -63,13 +63,12 @@ def floor_plan(objects: Sequence[RememberedObject], places: Mapping[str, Place])
     colours = dict(zip(common, _COLOURS, strict=False))
     believed = sum(counts.values())
     title = f"{counted(believed, 'object')}, and {len(objects) - believed:,} in doubt (hollow)"
-    parts = [_text(_MARGIN, _MARGIN - 14, f"{title}. Axes in metres.", _INK)]
+    parts = [_text(_MARGIN, _MARGIN - 14, f"{title}. Axes in metres.", _INK), *_grid(sheet)]
     for name, place in sorted(places.items(), key=lambda item: -item[1].area):
         points = " ".join("{},{}".format(*sheet.at(corner)) for corner in place.polygon)
-        parts.append(f'<polygon points="{points}" fill="{_FLOOR}" stroke="{_GREY}"/>')
+        parts.append(f'<polygon points="{points}" fill-opacity="0.04" stroke="{_GREY}"/>')
         x, y = sheet.at(max(place.polygon, key=lambda corner: corner[1] - corner[0]))
         parts.append(sheet.label(x - 2, y + 11, printable(name, 30), _GREY))
-    parts += _grid(sheet)
     for each in sorted(objects, key=lambda each: -each.size[0] * each.size[1]):
         parts.append(_mark(sheet, each, colours.get(each.category, _GREY)))
     for each in sorted(objects, key=lambda each: -each.exists)[:_MOST_LABELS]:

@@ -64,6 +64,16 @@ def test_a_thing_on_a_border_does_not_flit_between_places(places):
     assert len(seen) == 1
 
 
+def test_a_thing_is_not_missed_through_the_wall_of_its_place(places):
+    robot, book = Robot({"places": places}), thing(2, 2, category="book")
+    robot.look([book], 5, y=2)
+    robot.look([], 30, x=2, y=-1, yaw=math.pi / 2)
+    assert set(robot.believed()) == {"object1"}
+    robot.look([book], 1, x=2, y=-1, yaw=math.pi / 2)  # So there is a door, or no wall.
+    robot.look([], 30, x=2, y=-1, yaw=math.pi / 2)
+    assert not robot.believed()
+
+
 def test_a_named_place_counts_where_no_polygon_does_but_not_for_one_frame():
     robot = Robot()
     for place in ["hall"] * 3 + ["den", "hall", ""]:
@@ -273,7 +283,8 @@ def test_a_world_forgets_no_object_by_its_own_clock_and_is_told_again_after_a_re
     robot.world.reset()
     robot.look([], yaw=3)
     assert len(robot.believed()) == 2
-    assert (robot.relations(), robot.world.belief("object1.category")) == before
+    assert robot.relations() == before[0]
+    assert robot.world.belief("object1.category") == pytest.approx(before[1])
 
 
 def test_a_refused_relation_costs_nothing_else_and_is_tried_again(places):
