@@ -23,12 +23,15 @@ _DDS_DEPTH = 1024
 _MOST_BYTES = 2**27
 _MOST_PUBLISHERS = 1024
 _RUN_SECONDS = 0.02
+_PAUSE_SECONDS = 0.004
 _LINGER_NANOSECONDS = 2_000_000
 _RELIEF_SECONDS = 0.01
 
 
 class Inbox(Waitable):
     """Calls `on_update` with each message and its time of arrival, and `on_drained` after a run.
+
+    `on_pause` is called whenever nothing queues, and every few milliseconds while something does.
 
     rclpy's executor rebuilds its wait set twice for every message, which costs more than an update
     does. So it only starts a run, and the run takes the messages. It is short enough that services
@@ -48,10 +51,12 @@ class Inbox(Waitable):
         on_drained: Callable[[], None],
         kind: type = Update,
         topic: str = "~/updates",
+        on_pause: Callable[[], None] = lambda: None,
     ) -> None:
         super().__init__(node.default_callback_group)
         self._node = node
         self._on_update, self._on_lost, self._on_drained = on_update, on_lost, on_drained
+        self._on_pause = on_pause
         short = copy.copy(qos)
         short.depth = _DDS_DEPTH  # Never less, since not every rclpy lets us count what DDS drops.
         self.subscription = node.create_subscription(kind, topic, lambda _: None, short)
@@ -81,8 +86,8 @@ class Inbox(Waitable):
     def _run(self) -> None:
         if self._closed.is_set():
             return
-        deadline = time.monotonic() + _RUN_SECONDS
-        while time.monotonic() < deadline and (entry := self._queue.get() or self._linger()):
+        start = paused = now = time.monotonic()
+        while now - start < _RUN_SECONDS and (entry := self._queue.get() or self._linger()):
             data, arrived = entry
             try:
                 update = deserialize_message(data, self.subscription.msg_type)
@@ -90,6 +95,11 @@ class Inbox(Waitable):
                 self._on_lost(1)
             else:
                 self._on_update(update, arrived)
+            now = time.monotonic()
+            if not self._queue or now - paused > _PAUSE_SECONDS:
+                self._on_pause()
+                paused = now
+        self._on_pause()
         if lost := self._queue.take_losses():
             self._on_lost(lost)
         if self._queue:

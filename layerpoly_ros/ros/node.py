@@ -13,6 +13,7 @@ On overrun updates queue in the inbox, which loses the oldest once it is full. T
 
 from __future__ import annotations
 
+import gc
 import time
 import warnings
 from collections.abc import Sequence
@@ -71,6 +72,7 @@ class LayerpolyNode(LifecycleNode):
 
         self._health = Health(self)
         self._results = self.create_publisher(UpdateResult, "~/results", DEEP)
+        self._unsent: list[tuple[UpdateResult, float]] = []
         self.create_service(Apply, "~/apply", self._on_apply)
         for handler, kind in SERVICES.items():
             self.create_service(kind, f"~/{handler.__name__}", partial(self._serve, handler))
@@ -102,7 +104,14 @@ class LayerpolyNode(LifecycleNode):
             Turns(world),
             Publishing(self, world, settings, self._publish),
             Probabilities(self, world, settings.publish_probabilities, settings.publish_rate),
-            Inbox(self, settings.updates_qos(), self._on_update, self._health.lost, self._publish),
+            Inbox(
+                self,
+                settings.updates_qos(),
+                self._on_update,
+                self._health.lost,
+                self._publish,
+                on_pause=self._send_results,
+            ),
         )
         self.get_logger().info(
             f"Active at revision {self._world.revision}, with the model "
@@ -124,6 +133,7 @@ class LayerpolyNode(LifecycleNode):
         """Let go of the world and its store, from any state."""
         self.on_deactivate(state)
         self.close()
+        gc.collect()  # Or freeing the world would hold up an update to the next one.
         return TransitionCallbackReturn.SUCCESS
 
     on_shutdown = on_error = on_cleanup
@@ -136,7 +146,8 @@ class LayerpolyNode(LifecycleNode):
 
     def destroy_node(self) -> None:
         """Stop the inbox's thread and close the store before the node goes."""
-        self.on_cleanup(None)
+        self.on_deactivate(None)
+        self.close()
         super().destroy_node()
 
     def _check_parameters(self, changes: list[Parameter]) -> SetParametersResult:
@@ -160,7 +171,7 @@ class LayerpolyNode(LifecycleNode):
             self._apply(update, arrived, mark)
 
     def _apply(self, update: Update, arrived: float, mark: str = "") -> UpdateResult:
-        """Apply an update that came by either way, and send its result."""
+        """Apply an update that came by either way, and queue its result."""
         assert self._active is not None
         world, turns = self._active.world, self._active.turns
         try:
@@ -173,10 +184,16 @@ class LayerpolyNode(LifecycleNode):
             result = conversions.result_to_message(outcome, update)
             if update.header.frame_id and any(item.position for item in update.individuals):
                 self._active.publishing.frame_id = update.header.frame_id
-        if not try_publish(self._results, result):
-            self._health.trouble("unsent", "DDS is too congested to take a result")
-        self._health.answered(result, time.time() - arrived)
+        self._unsent.append((result, arrived))
         return result
+
+    def _send_results(self) -> None:
+        """In a backlog, a few go together. Waking the subscriber for each costs a sixth more."""
+        unsent, self._unsent = self._unsent, []
+        for result, arrived in unsent:
+            if not try_publish(self._results, result):
+                self._health.trouble("unsent", "DDS is too congested to take a result")
+            self._health.answered(result, time.time() - arrived)
 
     def _on_apply(self, request: Apply.Request, response: Apply.Response) -> Apply.Response:
         if self._active is None:
@@ -184,6 +201,7 @@ class LayerpolyNode(LifecycleNode):
             response.result = conversions.refusal_to_message(_NOT_ACTIVE, revision, request.update)
         else:
             response.result = self._apply(request.update, time.time())
+            self._send_results()
         return response
 
     def _serve(self, handler: Handler, request: Any, response: Any) -> Any:

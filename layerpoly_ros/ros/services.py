@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -91,6 +92,7 @@ def recluster(world: World, request: Any, response: Any) -> None:
 def reset(world: World, request: Any, response: Any) -> None:
     """Go back to the world that the model starts with."""
     world.reset()
+    gc.collect()  # Or freeing the old world would hold up some later update.
 
 
 Handler = Callable[[World, Any, Any], None]
