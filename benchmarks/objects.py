@@ -96,7 +96,7 @@ def aisles(count: int, turnover: float = 0.0) -> Iterator[dict]:
                 for i in range(max(0, int(y) - 1), min(100, int(y) + 3))
                 if abs(i - y) < math.tan(0.6) * depths[first + i] and rng.random() < 0.9
             ]
-            true += [(rng.uniform(1, 3), rng.uniform(-0.5, 0.5), "cup")] * (rng.random() < 0.1)
+            true += [(rng.uniform(1, 2.8), rng.uniform(-0.5, 0.5), "cup")] * (rng.random() < 0.1)
             yield {
                 "stamp": next(stamps),
                 "sensor": "head",

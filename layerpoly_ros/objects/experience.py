@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from layerpoly_ros.objects.clock import SensorClock
 
 BANDS, STAGES = 4, 8  # Quarters of the view's range, and runs of 0, 1, 2-3, 4-7 ... misses.
+_EARLY = 3  # The stages that are common enough to be taken as counted.
 _CELLS = (1 + BANDS) * STAGES  # The first band is all ranges together.
 _PRIOR_DETECTION = 0.75
 _PRIOR_LOOKS = 10.0
@@ -51,8 +52,8 @@ class Sensor:
     @property
     def fallibility(self) -> float:
         """From 0 to 1: how far it is to blame when a thing was lost, and is then seen again."""
-        rate = (sum(self.hits[:STAGES]) + 5) / (sum(self.looks[:STAGES]) + 5)
-        return min(max(3 * (0.85 - rate), 0.0), 1.0)
+        rate = (sum(self.hits[:_EARLY]) + 5) / (sum(self.looks[:_EARLY]) + 5)
+        return min(max(4 * (0.85 - rate), 0.0), 1.0)
 
     def detection(self, cell: int) -> float:
         """The chance of seeing a thing in plain view, at this range and after this many misses.
@@ -60,14 +61,24 @@ class Sensor:
         Misses come in runs, so each stage of a run has a rate of its own. That of all ranges is
         drawn toward the stage before, and that of one range toward all ranges.
         """
-        rate = _PRIOR_DETECTION
-        for each in (*range(cell % STAGES + 1), cell):
-            if 0 < each < STAGES:  # The less reliable a sensor, the more a run predicts itself.
-                rate *= min(1.0, 0.5 + rate / 1.5)
-            seen = (self.hits[each] + _PRIOR_LOOKS * rate) / (self.looks[each] + _PRIOR_LOOKS)
-            # Only runs that ended are counted, which flatters the late stages.
-            rate = min(seen, 1.25 * rate) if each % STAGES > 3 else seen
-        return min(max(rate, _LEAST_DETECTION), _MOST_DETECTION[cell % STAGES > 3])
+        stage, rates = cell % STAGES, [self._rate(0, _PRIOR_DETECTION)]
+        for each in range(1, stage + 1):
+            # The less reliable a sensor, the more a run predicts itself.
+            before = rates[-1]
+            rate = self._rate(each, before * min(1.0, 0.5 + before / 1.5))
+            if each >= _EARLY:
+                # Long runs mislead: those that never end are not counted, and a thing that was
+                # taken away and put back is. So the rate falls no faster than it began to.
+                fall = 0.85 * min(1.0, rates[_EARLY - 1] / rates[0])
+                rate = min(max(rate, fall * before), 1.25 * before)
+            rates.append(rate)
+        rate = self._rate(cell, rates[-1])
+        if stage:
+            rate = max(rate, rates[-1] / 2, 0.6 * (1 - self.fallibility) ** 2)
+        return min(max(rate, _LEAST_DETECTION), _MOST_DETECTION[stage > 3])
+
+    def _rate(self, cell: int, prior: float) -> float:
+        return (self.hits[cell] + _PRIOR_LOOKS * prior) / (self.looks[cell] + _PRIOR_LOOKS)
 
     def note_looks(self, cell: int, looks: float, hits: float) -> None:
         """Count looks at a thing that proved to be there."""

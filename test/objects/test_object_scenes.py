@@ -173,6 +173,16 @@ def test_a_thing_that_has_gone_fades_sways_nothing_and_can_come_back(camera, see
         robot.look([], 30)
 
 
+@pytest.mark.parametrize("detection", [1.0, 0.6])
+def test_things_that_are_often_borrowed_do_not_teach_that_misses_mean_nothing(seed, detection):
+    robot = Robot(seed=seed, detection=detection)
+    for _ in range(25):
+        robot.look([CUP, BOOK], 40)
+        robot.look([BOOK], 12)
+    robot.look([BOOK], 28)
+    assert at(robot.believed(), BOOK)
+
+
 def test_another_class_where_a_thing_has_gone_is_another_thing():
     robot = Robot()
     robot.look([CUP], 10)
