@@ -21,7 +21,7 @@ typedef struct {
   Operand operands[MOST_OPERANDS];
 } Pass;
 
-void run_pass(const Pass *pass);
+void run_pass(Pass *pass);
 
 /* messages.c */
 PyObject *bind_classes(PyObject *module, PyObject *arguments);

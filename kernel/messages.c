@@ -141,7 +141,8 @@ static int start_pass(PyObject *clique, double *scale) {
   pass.axes = (int)axes;
   pass.inputs = pass.count = 0;
   for (int axis = 0; axis < axes; axis++)
-    pass.sizes[axis] = PyLong_AsSsize_t(SLOT(PyTuple_GET_ITEM(scope, axis), size));
+    if ((pass.sizes[axis] = PyLong_AsSsize_t(SLOT(PyTuple_GET_ITEM(scope, axis), size))) > CHUNK)
+      return 0;
   for (Py_ssize_t i = 0; i < PyList_GET_SIZE(factors); i++) {
     PyObject *factor = PyList_GET_ITEM(factors, i);
     if (SLOT(factor, values) != empty &&
@@ -153,7 +154,7 @@ static int start_pass(PyObject *clique, double *scale) {
     if (link != SLOT(clique, up) && !add_input(clique, link, SLOT(link, link_scope), scale))
       return 0;
   }
-  return pass.sizes[axes - 1] <= CHUNK;
+  return 1;
 }
 
 static int gather(PyObject *link) {

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from layerpoly_ros.inference.budget import Budget, gains_without
 from layerpoly_ros.inference.factors import Factor, Variable
 from layerpoly_ros.inference.potentials import EMPTY, Potential
@@ -40,12 +42,13 @@ class Engine:
 
     def assign(self, factor: Factor, table: Potential) -> None:
         """Give new numbers to a factor of one variable."""
-        self._undo.add(self._assign, factor, Potential(factor.values, factor.scale, factor.wide))
-        self._assign(factor, table)
+        self._undo.add(self._assign, factor, factor.values, factor.scale, factor.wide)
+        self._assign(factor, table.values, table.scale, table.wide)
 
     def settle(self) -> None:
         """Make the changes ready to be read, or raise Impossible."""
-        self.propagation.collect()
+        if self.forest.unsent:
+            self.propagation.collect()
 
     def exact(self, variable: Variable) -> bool:
         """Whether the variable's belief is exact."""
@@ -80,6 +83,6 @@ class Engine:
         """An elimination order whose tables are no larger than the present ones."""
         return [each for clique in top_down(self.forest.roots)[::-1] for each in frontals(clique)]
 
-    def _assign(self, factor: Factor, table: Potential) -> None:
-        factor.assign(table)
+    def _assign(self, factor: Factor, values: np.ndarray, scale: float, wide: bool) -> None:
+        factor.values, factor.scale, factor.wide = values, scale, wide
         self.forest.touch(factor.host)

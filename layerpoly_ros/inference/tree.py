@@ -33,6 +33,11 @@ class CliqueForest:
 
     def touch(self, clique: Clique) -> None:
         """Note that the numbers in `clique` changed."""
+        if clique.up is None and not clique.dirty:  # It is the root already, and stays so.
+            self.log_weight -= clique.scale
+            clique.dirty, clique.epoch.current = True, False
+            self._crown(clique)
+            return
         path = []
         above = clique
         while not above.dirty:

@@ -68,7 +68,8 @@ class Cycle:
         def change() -> Result:
             before = _work(state)
             transaction = Transaction(state)
-            state.clock.advance(now)
+            if now is not None:
+                state.clock.advance(now)
             transaction.expire()
             waiting = transaction.apply(update)
             missed = state.sources.note(update.source, update.seq) if update.seq else 0

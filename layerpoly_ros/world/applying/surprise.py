@@ -5,11 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from layerpoly_ros.errors import Refused, listed
 from layerpoly_ros.inference.factors import Impossible
-from layerpoly_ros.world.holding.evidence import DIVISIBLE
 from layerpoly_ros.world.holding.variables import Reading
 from layerpoly_ros.world.parts import State
 
@@ -27,14 +24,14 @@ def add_readings(state: State, readings: Sequence[tuple[Reading, float]]) -> flo
     first, first_scale = readings[0]
     # A lone soft reading that replaces another can be divided out of a belief afterwards, which
     # saves a propagation.
-    lone = (
-        len(readings) == 1
-        and first.id in evidence.by_id
-        and first.logs[first.logs.argmin()] > DIVISIBLE
-    )
+    lone = first.table
+    if not (lone and lone.mild and len(readings) == 1 and first.id in evidence.by_id):
+        lone = None
     before = 0.0 if lone or not state.settings.surprise else _tare(state, readings)
     try:
-        scales = sum([scale + evidence.add(reading) for reading, scale in readings])
+        scales = 0.0
+        for reading, scale in readings:
+            scales += scale + evidence.add(reading)
         state.settle()
     except Impossible:
         names = listed(dict.fromkeys(reading.variable.name for reading, _ in readings))
@@ -43,7 +40,7 @@ def add_readings(state: State, readings: Sequence[tuple[Reading, float]]) -> flo
         ) from None
     if lone and state.settings.surprise:
         belief = engine.propagation.belief(first.variable)
-        return first_scale - math.log(belief.dot(np.exp(-first.logs)))
+        return first_scale - math.log(sum((belief / lone.values).tolist()))
     return scales + engine.log_weight() - before
 
 

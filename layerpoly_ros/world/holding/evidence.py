@@ -20,7 +20,7 @@ from layerpoly_ros.world.reading.items import Observation
 DIVISIBLE = -50.0
 """A reading with no smaller log can be divided out of a belief, with nothing lost to underflow."""
 
-_PLAIN = 1e-100  # the least ratio in a likelihood that needs no look at its logs
+_MILD = math.exp(DIVISIBLE)
 
 sensor_matrix = lru_cache(maxsize=64)(Sensor.matrix)
 
@@ -85,9 +85,9 @@ def _of_likelihood(
     values = vector.tolist()
     if not (peak := max(values)):
         raise Refused("the sensor never gives that reading, so the evidence has probability zero")
-    if min(values) > _PLAIN * peak > 0:
+    if min(values) > _MILD * peak > 0:
         table = Likelihood(vector / peak)
-        logs, table.known = np.log(table.values), None
+        logs, table.known, table.mild = np.log(table.values), None, True
     else:
         logs = log(vector) - math.log(peak)
         table = likelihood(logs)
@@ -98,7 +98,9 @@ def likelihood(logs: np.ndarray) -> Likelihood:
     """The evidence with these logs."""
     table = Likelihood()
     table.assign(from_logs(logs))
-    certain = logs[logs.argmin()] == -math.inf and np.count_nonzero(logs > -math.inf) == 1
+    least = float(logs[logs.argmin()])
+    table.mild = least > DIVISIBLE
+    certain = least == -math.inf and np.count_nonzero(logs > -math.inf) == 1
     table.known = int(logs.argmax()) if certain else None
     return table
 
@@ -122,15 +124,20 @@ class Evidence:
         Gives the log of the scale that pooling took out of it.
         """
         variable, undo, peak = reading.variable, self._undo, 0.0
-        if reading.id:
-            if reading.id in self.by_id and (other := self._unlist(reading.id)) is not variable:
+        name, _, logs, finding, _, item = reading
+        kept, old = Reading(name, variable, logs, finding, None, item), self.by_id.get(name)
+        if old is not None and len(variable.readings) == 1 and variable.readings[0] is old:
+            undo.put(self.by_id, name, kept)
+            undo.set(variable, "readings", (kept,))
+            undo.set(variable, "read", logs)
+        elif name:
+            if old is not None and (other := self._unlist(name)) is not variable:
                 self._send(other)
             if len(self.by_id) >= self._most:
                 raise Refused(
                     f"observation {quoted(reading.id)}: the world is at max_observations "
                     f"({self._most}); reuse ids or leave them out"
                 )
-            kept = reading if reading.table is None else Reading(*reading[:4], None, reading.item)
             undo.put(self.by_id, reading.id, kept)
             undo.set(variable, "readings", (*variable.readings, kept))
             undo.set(variable, "read", _plus(variable.read, reading.logs))

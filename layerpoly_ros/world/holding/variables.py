@@ -59,10 +59,14 @@ class Cause(Held):
 
 
 class Likelihood(Potential):
-    """A variable's evidence, and the one state that it leaves possible, if there is just one."""
+    """A variable's evidence, and the one state that it leaves possible, if there is just one.
 
-    __slots__ = ("known",)
+    It is `mild` if it can be divided out of a belief, with nothing lost to underflow.
+    """
+
+    __slots__ = ("known", "mild")
     known: int | None
+    mild: bool
 
 
 class Reading(NamedTuple):

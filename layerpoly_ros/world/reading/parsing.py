@@ -58,6 +58,8 @@ class Parser:
             raise Refused(f"an update must be a mapping, not {_kind(update)}")
         seq = update.get("seq")
         if seq is None:
+            if "source" not in update:
+                return "", 0
             seq = 0
         elif type(seq) is int and 0 <= seq < 2**64:
             pass
@@ -138,15 +140,13 @@ class Parser:
 
     def _observation(self, item: Any) -> Observation:
         _fields(item, _OBSERVATION)
-        name, variable = (
-            self._text(item.get("id"), "id"),
-            self._name(item.get("variable"), "variable"),
+        name = self._text(item["id"], "id") if "id" in item else ""
+        variable = self._name(item.get("variable"), "variable")
+        sensor = self._text(item["sensor"], "sensor") if "sensor" in item else ""
+        state = self._text(item["state"], "state") if "state" in item else ""
+        states = (
+            self._distinct(item, "states", "the state {} stands twice") if "states" in item else ()
         )
-        sensor, state = (
-            self._text(item.get("sensor"), "sensor"),
-            self._text(item.get("state"), "state"),
-        )
-        states = self._distinct(item, "states", "the state {} stands twice")
         given = _list(item.get("likelihood"), "likelihood")
         if bool(state) == bool(len(given)):
             raise Refused(f"give a state or a likelihood{', not both' if state else ''}")
@@ -156,7 +156,8 @@ class Parser:
             return Observation(
                 name or ("" if sensor else variable), variable, sensor, state, None, ()
             )
-        self._check_count(given, "likelihood")
+        if len(given) > self._settings.max_states:
+            self._check_count(given, "likelihood")
         likelihood = _numbers(given, "likelihood")
         values = likelihood.tolist()
         if not (math.isfinite(sum(values)) or all(map(math.isfinite, values))) or min(values) < 0:
@@ -203,7 +204,7 @@ class Parser:
         return tuple([self._name(value, label) for value in values])
 
     def _distinct(self, item: _Fields, field: str, complaint: str) -> tuple[str, ...]:
-        if field not in item or not len(_list(item[field], field)):
+        if not len(_list(item.get(field), field)):
             return ()
         names = self._names(item, field)
         if len(set(names)) < len(names):
