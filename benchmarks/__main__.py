@@ -20,12 +20,13 @@ def _ros() -> None:
 
 def main() -> None:
     os.environ.update(dict.fromkeys(THREADS, "1"))  # NumPy reads these when it is imported.
-    from benchmarks import report, rooms
+    from benchmarks import report, rooms, stalls
 
     parts: dict[str, Callable[[], None]] = {
         "house": report.house,
         "networks": report.networks,
         "growth": report.growth,
+        "stalls": stalls.report,
         "ros": _ros,
         "rooms": rooms.report,
         "dense": report.dense,

@@ -13,3 +13,14 @@ def shared():
     if not (SHARED / "cases").is_dir():
         pytest.skip("the reference cases are not at ../shared")
     return SHARED
+
+
+@pytest.fixture(params=["kernel", "numpy"])
+def arithmetic(request, monkeypatch):
+    """Runs a test with the compiled kernel, and without it."""
+    from layerpoly_ros import compiled
+
+    if request.param == "numpy":
+        monkeypatch.setattr(compiled, "kernel", None)
+    elif compiled.kernel is None:
+        pytest.skip("the kernel is not built")

@@ -73,6 +73,9 @@ class Compiler:
         if slack:
             region = widened(region)
         limit, total, work = self.budget
+        # A table that forgetting took past the limit must not stand in the way of other changes.
+        if limit < max(forest.sizes, default=0):
+            limit = max([limit, *(entries(each.scope) for each in region)])
         if pack or not homeless:
             work = 0
         try:

@@ -47,13 +47,13 @@ def eliminate(
         try:
             found.append(_greedy(graph, limit, last, cost))
         except OverBudget as failure:
-            failures.append(failure)
+            failures.append(failure.variables)
     if not found and known is not None:
         rank = {variable: index for index, variable in enumerate(known())}
         with suppress(OverBudget):
             found.append(_greedy(graph, limit, last, lambda _, each, __: rank.get(each, -1)))
     if not found:
-        raise min(failures, key=lambda failure: failure.entries)
+        raise OverBudget(min(failures, key=entries))
     return steps + min(found, key=total)
 
 

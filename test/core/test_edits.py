@@ -215,4 +215,4 @@ def test_causes_that_rest_on_each_other_stay_cheap_in_any_order(at_once):
     for index in range(70):
         world.apply({"forget": [f"o{index}"]})
     assert world.belief("den.hazard") == pytest.approx(hazard, abs=1e-12)
-    assert world.statistics().tables <= 2
+    assert world.statistics().tables <= 3

@@ -9,6 +9,7 @@ from core_helpers import bare, home, new_object, plain, relation
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.world import QueryError, World
 
+pytestmark = pytest.mark.usefixtures("arithmetic")
 COPY = [1, 0, 0, 1]
 
 

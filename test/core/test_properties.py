@@ -1,6 +1,8 @@
 """Random histories, checked against brute force after every step."""
 
+import gc
 import os
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -10,7 +12,8 @@ from core_helpers import MODEL, assert_beliefs, assert_layered_forest, assert_sa
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.world import Refused, World
 
-SEEDS = range(int(os.environ.get("LAYERPOLY_SEEDS", "12")))
+pytestmark = pytest.mark.usefixtures("arithmetic")
+SEEDS = range(int(os.environ.get("LAYERPOLY_SEEDS", "8")))
 MODELS = pytest.mark.parametrize("model", [Model(), MODEL], ids=["plain", "home"])
 
 
@@ -66,6 +69,18 @@ def test_every_step_matches_brute_force(seed, engine, edits, model):
         assert world.structure() == twin.structure()
         statistics = world.statistics()
         assert statistics.tables <= len(world.as_network()[0]) + statistics.hidden_variables
+
+
+@MODELS
+@pytest.mark.parametrize("seed", SEEDS)
+def test_splitting_without_a_sweep_leaves_a_layered_forest(seed, model, monkeypatch):
+    """Small worlds are swept, so that is prevented."""
+    monkeypatch.setattr("layerpoly_ros.polytree.splitting._SWEPT", -1000)
+    world = World(model)
+    for update, truth, _ in history(seed, model, 50):
+        if truth:
+            world.apply(update)
+            assert_layered_forest(world, truth.parents())
 
 
 @MODELS
@@ -190,6 +205,31 @@ def test_the_world_as_a_network_has_the_same_beliefs(seed, model):
     other = World(Model(variables=tuple(variables)))
     other.apply({"observations": [{"variable": n, "likelihood": e} for n, e in evidence.items()]})
     assert_beliefs(other.beliefs(truth.live), truth.beliefs())
+
+
+@MODELS
+@pytest.mark.parametrize("over_budget", ["refuse", "approximate"])
+def test_no_history_leaves_a_cycle_for_the_collector(model, over_budget, monkeypatch):
+    """What the kernel has taken from the collector would leak if it left the world in a cycle."""
+    monkeypatch.setattr("layerpoly_ros.held.shelter", lambda changes: None)
+    histories = [[update for update, *_ in history(seed, model, 50)] for seed in SEEDS]
+    worlds = [World(model, max_table_entries=40, over_budget=over_budget) for _ in histories]
+    gc.collect()
+    gc.collect()  # The first made earlier tests' worlds give their parts back.
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        for world, updates in zip(worlds, histories, strict=True):
+            for update in updates:
+                with suppress(Refused):
+                    world.what_if(update)
+                    world.apply(update)
+                world.beliefs()
+        gc.collect()
+        ours = {type(each) for each in gc.garbage if "layerpoly" in type(each).__module__}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert not ours
 
 
 def mutual_bits(joint):

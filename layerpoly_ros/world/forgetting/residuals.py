@@ -256,7 +256,9 @@ class Forgotten:
                 self._sum_out(draw, always=True)
                 self._sum_out(other, always=True)
                 rest = [each for each in variable.influences if each is not causes[draw]]
-                rest[rest.index(cause)] = forgotten_cause(maximum)
+                place = rest.index(cause) if variable.size**3 <= limit else 0
+                rest.remove(cause)
+                rest.insert(place, forgotten_cause(maximum))
                 self._network.set_influences(variable, rest)
                 return
 

@@ -186,14 +186,14 @@ class Network:
         engine, undo, translate = self.engine, self._undo, self.findings.translate
         removed, added, mark = list(self._removed), list(self._added), undo.mark()
         known: Collection[Variable] = ()
-        failure = None
+        failure = None  # Not the error itself, whose traceback would make a cycle with this frame.
         try:
             engine.change(*translate(removed, added), pack, order)
             if not (suspects := cause_order.knotted(engine.compiler.built)):
                 return None
             largest = max(map(entries, engine.compiler.built))
         except OverBudget as error:
-            failure, largest = error.with_traceback(None), max(error.entries, engine.limit)
+            failure, largest = (error.variables, error.total), max(error.entries, engine.limit)
             suspects = cause_order.chained([error.variables, *(each.scope for each in added)])
             known = {each: None for each in error.around if each.known is not None}
         undo.rollback(mark)
@@ -210,10 +210,10 @@ class Network:
             try:
                 return engine.change(*translate(removed, added, known), pack, order)
             except OverBudget as error:
-                failure = error.with_traceback(None)
+                failure = error.variables, error.total
                 undo.rollback(mark)
         if not (may_loosen and isinstance(engine, ApproximateEngine)):
-            raise OverBudget(failure.variables, total=failure.total)
+            raise OverBudget(failure[0], total=failure[1])
         return engine.loosen(*translate(removed, added, known))
 
     def _emit(self, variable: WorldVariable, factors: list[Factor]) -> None:

@@ -114,6 +114,9 @@ class WorldVariable(Variable):
     def causes(self) -> tuple[Cause, ...]:
         """The causes in effect."""
         if self.combine_max:
+            if self.influences and not (self.influences[0].owners or self.own.parents):
+                # The first of a chain has the smallest table, and a forgotten one can be wide.
+                return (self.influences[0], self.own, *self.influences[1:])
             return (self.own, *self.influences)
         if len(self.influences) > 1:
             first, second = (quoted(cause.owners[0]) for cause in self.influences[:2])

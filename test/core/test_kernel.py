@@ -1,0 +1,99 @@
+"""The compiled kernel: the same beliefs as NumPy on any shape, and no work for the collector."""
+
+import gc
+import sys
+
+import numpy as np
+import pytest
+from core_helpers import HOME, assert_beliefs, home, new_object, relation
+
+from layerpoly_ros import compiled
+from layerpoly_ros.world import Refused, World
+
+
+@pytest.fixture
+def kernel():
+    if compiled.kernel is None:
+        pytest.skip("the kernel is not built")
+
+
+def test_it_is_built_wherever_the_messages_are():
+    pytest.importorskip("layerpoly_ros.msg")
+    pytest.importorskip("rclpy")
+    assert __import__("layerpoly_ros._kernel")
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("sizes", [(2,), (2, 3, 5), (1, 7, 40), (2, 5000)], ids=str)
+def test_tables_of_any_shape_give_numpys_beliefs(kernel, seed, sizes, monkeypatch):
+    rng, variables, states = np.random.default_rng(seed), [], {}
+    for index in range(30):
+        name, size = f"v{index}", int(rng.choice(sizes))
+        parents = rng.permutation(list(states))[: rng.integers(5)].tolist()
+        while size * np.prod([states[each] for each in parents]) > 10_000:
+            parents.pop()
+        rows = int(np.prod([states[each] for each in parents]))
+        table = rng.dirichlet(np.ones(size), rows).ravel()
+        names = list(map(str, range(size)))
+        variables.append({"name": name, "states": names, "parents": parents, "table": table})
+        states[name] = size
+    seen = [{"variable": name, "likelihood": rng.random(size)} for name, size in states.items()]
+    found = []
+    for module in (compiled.kernel, None):
+        monkeypatch.setattr(compiled, "kernel", module)
+        world = World(max_table_entries=2**18)
+        for variable, observation in zip(variables, seen, strict=True):
+            try:
+                world.apply({"variables": [variable], "observations": [observation]})
+            except Refused:
+                break
+        found.append(world.beliefs())
+    assert_beliefs(*found, 1e-12)
+
+
+def test_more_factors_on_one_clique_than_it_takes_are_handed_back(kernel):
+    world = home()
+    for name in "ab":
+        world.apply(new_object(name, "den"))
+    before = world.joint(["a.category", "b.category"])
+    world.apply(
+        {"relations": [{"id": f"n{i}", "type": "near", "args": ["a", "b"]} for i in range(120)]}
+    )
+    wanted = before * world.model.relations["near"].attributes["holds"].table.values[..., 1] ** 120
+    assert world.joint(["a.category", "b.category"]) == pytest.approx(wanted / wanted.sum())
+
+
+def grow(world, start, count):
+    for index in range(start, start + count):
+        world.apply(new_object(f"o{index}", f"r{index // 10}", index % 10 and f"o{index - 1}"))
+        world.belief(f"o{index}.category")
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 14), reason="nothing is sheltered there")
+def test_a_growing_world_adds_next_to_nothing_for_the_collector_to_read(kernel):
+    world = home()
+    grow(world, 0, 100)
+    gc.collect()
+    before = len(gc.get_objects())
+    grow(world, 100, 500)
+    gc.collect()
+    assert len(gc.get_objects()) - before < 500
+    assert gc.isenabled()
+
+
+@pytest.mark.parametrize("end", ["drop", "reset"])
+@pytest.mark.parametrize(("over_budget", "limit"), [("refuse", 999), ("approximate", 18)])
+def test_a_world_that_is_dropped_or_reset_is_freed(kernel, over_budget, limit, end):
+    world = World.from_file(HOME, over_budget=over_budget, max_table_entries=limit)
+    table = world.model.types["object"].attributes["graspable"].table.values
+    _model, unused = world.model, sys.getrefcount(table)
+    grow(world, 0, 100)
+    world.apply({"relations": [relation("near", "o20", f"o{index}") for index in (22, 24, 26)]})
+    world.apply({"forget": ["r3", "o55"], "merge": [{"keep": "o1", "drop": "o5"}]})
+    assert sys.getrefcount(table) > unused + 90
+    if end == "reset":
+        world.reset()
+    else:
+        del world
+    gc.collect()
+    assert sys.getrefcount(table) == unused
