@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks import workloads
 from benchmarks.workloads import Update, timed
+from layerpoly_ros.view.doubts import doubts
 from layerpoly_ros.world import World
 
 CLASSES = {6: 12, 7: 8, 8: 7, 9: 5, 10: 5}
@@ -20,6 +21,7 @@ class Outcome(NamedTuple):
     error: float
     converged: bool
     seconds: float
+    unsampled_error: float
 
 
 def room(objects: int, classes: int, contact: Update, seed: int) -> Iterator[Update]:
@@ -44,13 +46,19 @@ def outcomes(objects: int, contact: str, seed: int, fits: tuple[int, ...]) -> li
     exact = World(model, max_table_entries=2**27, surprise=False)
     exact.apply({key: [item for update in updates for item in update[key]] for key in updates[0]})
     wanted = exact.beliefs()
-    found = []
-    for count in fits:
-        world = World(model, max_table_entries=6 * classes**count, over_budget="approximate")
+
+    def run(count: int, **settings: int) -> tuple[float, bool, float]:
+        limit = 6 * classes**count
+        world = World(model, max_table_entries=limit, over_budget="approximate", **settings)
         seconds = [timed(world.apply, update)[0] for update in updates]
-        error = max(float(abs(got - wanted[name]).max()) for name, got in world.beliefs().items())
-        found.append(Outcome(error, world.statistics().converged, seconds[-1]))
-    return found
+        with doubts():
+            error = max(
+                float(abs(got - wanted[name]).max()) for name, got in world.beliefs().items()
+            )
+        return error, world.statistics().converged, seconds[-1]
+
+    unsampled = run(fits[0], max_work=1)[0]
+    return [Outcome(*run(count), unsampled) for count in fits]
 
 
 def tenth_of_30() -> float:

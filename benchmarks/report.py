@@ -78,14 +78,30 @@ def dense() -> None:
         rested = f"{sum(run.converged for run in runs)} of {len(runs)}"
         seconds = ms(median(run.seconds for run in runs))
         rows.append(
-            [objects, classes, f"{median(errors):.4f}", f"{max(errors):.4f}", rested, seconds]
+            [
+                objects,
+                classes,
+                f"{median(errors):.4f}",
+                f"{max(errors):.4f}",
+                rested,
+                seconds,
+                f"{max(run.unsampled_error for run in runs):.2f}",
+            ]
         )
     table(
-        ["Objects", "Classes", "Median error", "Largest error", "Converged", "Last object, ms"],
+        [
+            "Objects",
+            "Classes",
+            "Median error",
+            "Largest error",
+            "Converged",
+            "Last object, ms",
+            "Propagation alone: largest error",
+        ],
         rows,
     )
     tenth = dense_rooms.tenth_of_30()
-    print(f"\nThe tenth object with 30 classes and the default limit: {tenth:.1f} s")
+    print(f"\nThe tenth object with 30 classes and the default limit: {ms(tenth)} ms")
 
 
 def turnover() -> None:

@@ -46,9 +46,10 @@ class Compiler:
         """
         forest, undo = self._forest, self._undo
         self.built = []
+        hosts = {}
         for factor in removed:
-            forest.detach(factor)
-            undo.add(forest.attach, factor, factor.host)
+            hosts[factor] = forest.detach(factor)
+            undo.add(forest.attach, factor, hosts[factor])
         _swap_index(removed, added)
         undo.add(_swap_index, added, removed)
         homeless = []
@@ -62,7 +63,7 @@ class Compiler:
 
         slack = []
         if removed:
-            slack = [factor.host for factor in removed if not complete(factor.scope)]
+            slack = [host for factor, host in hosts.items() if not complete(factor.scope)]
             for variable in dict.fromkeys(each for factor in removed for each in factor.scope):
                 if not variable.factors:
                     slack += holders(variable)

@@ -76,11 +76,14 @@ class CliqueForest:
         clique.layout = None
         self.touch(clique)
 
-    def detach(self, factor: Factor) -> None:
-        """Take a factor out of its clique."""
-        factor.host.factors.remove(factor)
-        factor.host.layout = None
-        self.touch(factor.host)
+    def detach(self, factor: Factor) -> Clique:
+        """Take a factor out of its clique, and give that."""
+        host = factor.host
+        del factor.host
+        host.factors.remove(factor)
+        host.layout = None
+        self.touch(host)
+        return host
 
     def replace(self, old: Sequence[Clique], new: Sequence[Clique]) -> None:
         """Swap one part of the forest for another that has the same links to the rest.
