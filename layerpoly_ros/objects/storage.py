@@ -1,12 +1,9 @@
-"""The memory on disk, in a store of its own.
-
-The content is a few tables of rows by key. A journal entry holds the whole rows that changed, and
-null for one that has gone, so opening a store repeats no computation.
-"""
+"""The memory on disk, in a store of its own. It holds states, so opening it replays no frame."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 from layerpoly_ros.detections.pooling import Pool
@@ -18,27 +15,13 @@ from layerpoly_ros.objects.motion import Motion
 from layerpoly_ros.objects.track import Track
 from layerpoly_ros.objects.tracker import MOST_SENSORS, Changes, Tracker
 from layerpoly_ros.objects.vocabulary import Vocabulary
-from layerpoly_ros.store import Journal, Stored
+from layerpoly_ros.store import Journal
+from layerpoly_ros.store.tables import Tables, folded
 
 _VERSION = 1
 _PART = "the object memory's type, attribute, classes or id_prefix"
 _LESSONS_EVERY = 50  # Entries. What was learnt since is lost in a crash, and learnt again.
-Tables = dict[str, Any]
-
-
-def _compacted(stored: Stored) -> Tables:
-    """The snapshot after its entries. It is changed in place."""
-    snapshot = stored.snapshot
-    for entry in stored.entries:
-        snapshot["revision"] += 1
-        for table, rows in entry.items():
-            for key, row in rows.items():
-                snapshot[table].pop(key, None)
-                if row is not None:
-                    snapshot[table][key] = row
-    for table in ("clocks", "sensors"):
-        snapshot[table] = dict(list(snapshot[table].items())[-MOST_SENSORS:])
-    return snapshot
+_compacted = partial(folded, most={"clocks": MOST_SENSORS, "sensors": MOST_SENSORS})
 
 
 class Storage:

@@ -43,6 +43,16 @@ def test_ids_positions_and_existence_survive_sigkill(tmp_path, places):
         robot.map.close()
 
 
+def test_a_store_stays_small_and_whole_over_many_frames(tmp_path, caplog):
+    robot = Robot({"memory_store": tmp_path / "objects.db"})
+    robot.look([thing(3, y / 3) for y in range(-4, 5)], 250)
+    robot.map.close()
+    assert (tmp_path / "objects.db").stat().st_size < 200_000
+    again = Robot({"memory_store": tmp_path / "objects.db"})
+    assert (again.believed(), caplog.messages) == (robot.believed(), [])
+    again.map.close()
+
+
 def test_a_store_of_the_first_format_opens(tmp_path):
     store = shutil.copy(HERE / "stores" / "format_1" / "objects.db", tmp_path)
     robot = Robot({"memory_store": store})
