@@ -236,8 +236,8 @@ class ApproximateEngine(Engine):
         loopy: dict[Variable, None] = {}
         for start in disturbed:
             if start not in pulls and start not in loopy:
-                part = sampling.small_part(web, start, self.budget.work)
-                sampled = part and sampling.pulls(undo, web, part)
+                part, samples = sampling.small_part(web, start, self.budget.work)
+                sampled = part and sampling.pulls(undo, web, part, samples)
                 if sampled:
                     pulls.update(sampled)
                     self._mark(part, restless=False)

@@ -22,29 +22,32 @@ from layerpoly_ros.inference.elimination import LogTable, inverse, multiplied, s
 from layerpoly_ros.inference.factors import Impossible, Variable, in_order
 from layerpoly_ros.undo import UndoLog
 
-_SAMPLES = 2**12
+_MOST_SAMPLES, _FEWEST_SAMPLES = 2**14, 2**13
+_PER_STATE = 64  # the fewest samples for each state of a variable
 _MOST_SHARED = 24  # variables; past this, few samples have different values of the first ones
-_EFFORT = 4  # times `max_work` that a sample may cost, in entries read
+_EFFORT = 16  # times `max_work` that a sample may cost, in entries read
 _PASSES = 10  # over each extension of each sample, to weigh and thin them
 _DRIFT = 0.002  # how far a part's surroundings may move its beliefs before it is sampled again
 _States = dict[Variable, np.ndarray]
 
 
-def small_part(web: Web, start: Variable, work: int) -> list[Variable]:
-    """The sites connected to `start`, or none if they cost too much to sample."""
-    part, cost, shared = [], 0, 0
+def small_part(web: Web, start: Variable, work: int) -> tuple[list[Variable], int]:
+    """The sites connected to `start` and how many samples to draw, or none if too few are had."""
+    part, cost, shared, needed = [], 1, 0, _FEWEST_SAMPLES
     for variable in web.connected(start):
         part.append(variable)
         strands = web.sites[variable].incoming
         if variable not in next(iter(strands)).leaves:
-            cost += _SAMPLES * variable.size * (len(strands) + _PASSES)
-            shared += 1
-        if cost > _EFFORT * work or shared > _MOST_SHARED:
-            return []
-    return part
+            cost += variable.size * (len(strands) + _PASSES)
+            shared, needed = shared + 1, max(needed, _PER_STATE * variable.size)
+        if cost * needed > _EFFORT * work or shared > _MOST_SHARED:
+            return [], 0
+    return part, min(_EFFORT * work // cost, _MOST_SAMPLES)
 
 
-def pulls(undo: UndoLog, web: Web, part: Sequence[Variable]) -> dict[Variable, np.ndarray]:
+def pulls(
+    undo: UndoLog, web: Web, part: Sequence[Variable], samples: int
+) -> dict[Variable, np.ndarray]:
     """The logs of the pulls that give each site its marginal, or none if the sample fails."""
     sites = {variable: web.sites[variable] for variable in part}
     if all(len(site.sampled) and len(site.told) for site in sites.values()):
@@ -53,7 +56,8 @@ def pulls(undo: UndoLog, web: Web, part: Sequence[Variable]) -> dict[Variable, n
             return {variable: site.sampled for variable, site in sites.items()}
     factors = web.factors_of(part)
     tables = [LogTable(each.scope, each.shaped_logs() + each.scale) for each in factors]
-    found = _marginals(tables + [LogTable((v,), np.log(site.local)) for v, site in sites.items()])
+    tables += [LogTable((variable,), np.log(site.local)) for variable, site in sites.items()]
+    found = _marginals(tables, samples)
     if found is None:
         return {}
     marginals, weight = found
@@ -67,13 +71,15 @@ def pulls(undo: UndoLog, web: Web, part: Sequence[Variable]) -> dict[Variable, n
     return {variable: site.sampled for variable, site in sites.items()}
 
 
-def _marginals(tables: Sequence[LogTable]) -> tuple[dict[Variable, np.ndarray], float] | None:
+def _marginals(
+    tables: Sequence[LogTable], samples: int
+) -> tuple[dict[Variable, np.ndarray], float] | None:
     """The marginals of the product of `tables` and its log sum, or None if every sample met 0."""
     tables = _absorbed(tables)
     counts = Counter(variable for table in tables for variable in table.scope)
     order = sorted(in_order(v for v in counts if counts[v] > 1), key=lambda each: -counts[each])
     stages = [_stages(table, order) for table in tables]
-    drawn = _draw(order, stages)
+    drawn = _draw(order, stages, samples)
     if drawn is None:
         return None
     states, weights, total = drawn
@@ -131,7 +137,7 @@ def _stages(table: LogTable, order: list[Variable]) -> list[LogTable]:
 
 
 def _draw(
-    order: list[Variable], stages: list[list[LogTable]]
+    order: list[Variable], stages: list[list[LogTable]], room: int
 ) -> tuple[_States, np.ndarray, float] | None:
     rng = np.random.default_rng(0)
     total = sum([float(each[0].logs) for each in stages])
@@ -151,8 +157,8 @@ def _draw(
         weights = np.exp(logs - logs.max()).ravel()
         total += float(logs.max()) + math.log(weights.sum())
         kept = np.flatnonzero(weights)
-        if len(kept) > _SAMPLES:
-            kept, weights = _thinned(weights, _SAMPLES, rng.random())
+        if len(kept) > room:
+            kept, weights = _thinned(weights, room, rng.random())
         complete = complete and len(kept) == np.isfinite(logs).sum()
         weights = weights[kept] / weights[kept].sum()
         rows, newest = np.divmod(kept, variable.size)
