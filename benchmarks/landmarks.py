@@ -136,8 +136,8 @@ class NearestNeighbour:
 class StoneSoup:
     """Stone Soup's global nearest neighbour, over Kalman filters with a slow random walk.
 
-    It has no notion of a view, so a track that is kept is never deleted. Others go after five
-    minutes unseen. Only tracks within a metre of a sighting are offered, which saves it time.
+    It has no notion of a view, so a track that is kept is never deleted. Others go after a minute
+    unseen. Only tracks within a metre of a sighting are offered, which saves it time.
     """
 
     def __init__(self) -> None:
@@ -169,7 +169,7 @@ class StoneSoup:
         self._tracks = [
             (track, position)
             for track, position in self._tracks
-            if len(track) >= KEPT_AFTER or (now - track.timestamp).total_seconds() < 300
+            if len(track) >= KEPT_AFTER or (now - track.timestamp).total_seconds() < 60
         ]
         means = np.reshape([position for _, position in self._tracks], (-1, 3))
         distances = cdist([position for position, _ in seen], means).min(axis=0)

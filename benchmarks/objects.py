@@ -80,11 +80,19 @@ def stress() -> None:
 def aisles(count: int, turnover: float = 0.0) -> Iterator[dict]:
     """A simulated robot that drives past `count` things, a metre apart in rows of 100, for ever.
 
-    It misses one sighting in ten, and one frame in ten has a false one. On each pass, the share
-    `turnover` of the things is found elsewhere on its shelf.
+    Its first frames show it each row whole, three times. After that it misses one sighting in ten,
+    and one frame in ten has a false one. On each pass, the share `turnover` of the things is found
+    elsewhere on its shelf.
     """
     rng, stamps = random.Random(0), (step / 10 for step in itertools.count(1))
     depths = [rng.uniform(1.5, 2.5) for _ in range(count)]
+    sharp = [1e-4, 0, 0, 0, 1e-4, 0, 0, 0, 1e-4]
+    for first, _ in itertools.product(range(0, count, 100), range(3)):
+        row = [
+            {"position": [depth, i, 0], "scores": {CLASSES[i % 4]: 0.8}, "covariance": sharp}
+            for i, depth in enumerate(depths[first : first + 100])
+        ]
+        yield {"stamp": next(stamps), "pose": [first / 25, 0, 1, 0, 0, 0, 1], "sightings": row}
     for first in itertools.cycle(range(0, count, 100)):
         for index in range(first, first + 100):
             if rng.random() < turnover:
@@ -130,7 +138,7 @@ def sizes() -> None:
             store = f"{folder}/objects.db" if stored else ""
             with ObjectMap(World.from_file(HOME), memory_store=store) as objects:
                 frames = aisles(count)
-                timed(objects, itertools.islice(frames, 4 * count))
+                timed(objects, itertools.islice(frames, 3 * count // 100))
                 times = timed(objects, itertools.islice(frames, 2000))
                 figures = (f"{each:.2f}" for each in np.percentile(times, [50, 99, 100]))
                 print_row(f"{len(objects.objects(0.5)):,}", "yes" if stored else "no", *figures)

@@ -37,10 +37,12 @@ def check_python(text, names):
     assert not complaints, "".join(complaints)
 
 
-def test_the_tutorial_and_the_queries_print_what_they_say(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("pages", [("tutorial.md", "queries.md"), ("objects.md",)])
+def test_the_pages_print_what_they_say(pages, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    shutil.copy(DOCS.parent / "config" / "home.yaml", tmp_path)
     names = {}
-    for page in ("tutorial.md", "queries.md"):
+    for page in pages:
         blocks = BLOCK.findall((DOCS / page).read_text(encoding="utf-8"))
         assert {"console", "pycon"} <= {language for _, language, _ in blocks}
         for name, language, text in blocks:
