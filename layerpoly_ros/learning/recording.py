@@ -16,7 +16,7 @@ from layerpoly_ros.inference.findings import Findings
 from layerpoly_ros.model.schema import Model, Sensor
 from layerpoly_ros.undo import UndoLog
 from layerpoly_ros.world import World
-from layerpoly_ros.world.forgetting.residuals import Forgotten
+from layerpoly_ros.world.forgetting.folding import Forgotten
 from layerpoly_ros.world.holding.compiling import Network
 from layerpoly_ros.world.holding.evidence import Evidence, interpret, likelihood
 from layerpoly_ros.world.holding.variables import Cause, Reading, WorldVariable

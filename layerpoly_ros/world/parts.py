@@ -6,7 +6,7 @@ from layerpoly_ros import compiled, held
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.undo import UndoLog
-from layerpoly_ros.world.forgetting.residuals import Forgotten
+from layerpoly_ros.world.forgetting.folding import Forgotten
 from layerpoly_ros.world.holding.compiling import Network
 from layerpoly_ros.world.holding.deadlines import Clock, Deadlines
 from layerpoly_ros.world.holding.entities import Entities

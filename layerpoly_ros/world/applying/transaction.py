@@ -87,7 +87,7 @@ class Transaction:
             self._merge(update.merge)
         if update.forget:
             self._depart(update.forget)
-        if state.forgotten.untidy:
+        if state.forgotten.changed:
             state.forgotten.compact()
         state.engine.settle()
         return self._still_waiting()

@@ -10,7 +10,8 @@ from layerpoly_ros.errors import Refused
 from layerpoly_ros.inference.elimination import LogTable
 from layerpoly_ros.inference.factors import Variable
 from layerpoly_ros.model.schema import PlainVariable
-from layerpoly_ros.world.forgetting.residuals import Lapse, lapse_of, uniform
+from layerpoly_ros.world.forgetting.folding import uniform
+from layerpoly_ros.world.forgetting.residuals import Lapse, lapse_of
 from layerpoly_ros.world.holding.sources import Record
 from layerpoly_ros.world.holding.variables import (
     Cause,
