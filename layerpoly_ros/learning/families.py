@@ -36,6 +36,10 @@ class Announced(NamedTuple):
     table: np.ndarray
     state: int
 
+    def holds(self, variable: WorldVariable, record: Record) -> bool:
+        """Whether a variable with this table was found in the observed state."""
+        return any(reading.finding == variable.states[self.state] for reading in record.readings)
+
 
 class Families:
     """The factors of all cases, and the state of each variable whose evidence leaves it one.
@@ -137,10 +141,6 @@ def announced_tables(model: Model, cases: Sequence[Case]) -> dict[int, Announced
     for case in cases:
         for variable, record in case.items():
             key = id(record.causes[0][1])
-            if key in announced and not _is_found(record, variable.states[announced[key].state]):
+            if key in announced and not announced[key].holds(variable, record):
                 del announced[key]
     return announced
-
-
-def _is_found(record: Record, state: str) -> bool:
-    return any(reading.finding == state for reading in record.readings)

@@ -43,7 +43,7 @@ class Fit:
     ) -> None:
         self._model, self._cases, self._settings = model, cases, settings
         self._parameters = Parameters(model)
-        self.announced = announced_tables(model, cases)
+        self.announced = announced_tables(model, () if apart else cases)
         self._fixed = {k: None if apart else log(e.table) for k, e in self.announced.items()}
         _, self._expectation = self._compile(cases)
         self._given, self._rows = self._parameters.given()

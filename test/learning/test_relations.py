@@ -129,6 +129,18 @@ def test_few_examples_do_no_harm(tmp_path, rooms):
     assert score(tmp_path, KINDS)[1] < score(tmp_path, [])[1]
 
 
+def test_a_relation_that_is_later_found_false_is_only_left_out(tmp_path):
+    logs = training(4)
+    assert fit(tmp_path, logs) == 0
+    wanted = read_model(tmp_path / "fitted.yaml").relations["on"].attributes["holds"].table.values
+    extra = {"relations": [{"id": "q", "type": "on", "args": ["t0", "t1"]}]}
+    logs[0] += [extra, {"observations": [{"variable": "q.holds", "state": "no"}]}]
+    assert fit(tmp_path, logs) == 0
+    got = read_model(tmp_path / "fitted.yaml").relations["on"].attributes["holds"].table.values
+    assert (got == wanted).all()
+    assert np.ptp(got[..., 1]) > 0.5
+
+
 def test_logs_with_labels_only_or_few_labels_still_teach(tmp_path, capsys):
     bare = [[{**update, "observations": []}, labels] for update, labels in training(20)]
     some = [[u, {"observations": each["observations"][:5]}] for u, each in training(20)]

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
+from layerpoly_ros.learning.families import Announced
 from layerpoly_ros.learning.parameters import SMOOTHING
 from layerpoly_ros.learning.recording import Case, label_of
 from layerpoly_ros.world.holding.variables import WorldVariable
@@ -49,8 +50,8 @@ class Graph:
     edges: np.ndarray
 
     @classmethod
-    def of(cls, cases: Sequence[Case], tables: Mapping[int, object]) -> Graph:
-        """The graph of the relations whose tables have these identities."""
+    def of(cls, cases: Sequence[Case], tables: Mapping[int, Announced]) -> Graph:
+        """The graph of the relations that hold, and whose tables have these identities."""
         nodes: dict[object, int] = {}
         variables: list[WorldVariable | None] = []
         kinds: dict[tuple[str, ...], int] = {}
@@ -68,9 +69,9 @@ class Graph:
             return nodes[key]
 
         for number, case in enumerate(cases):
-            for record in case.values():
+            for child, record in case.items():
                 parents, table = record.causes[0]
-                if id(table) not in tables or not parents:
+                if not (parents and id(table) in tables and tables[id(table)].holds(child, record)):
                     continue
                 for i, j in list(combinations(range(len(parents)), 2)) or [(0, 0)]:
                     one, other = parents[i], parents[j] if j else None
