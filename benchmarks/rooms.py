@@ -57,6 +57,7 @@ def report() -> None:
     rooms, classes = read_rooms(DATA / "test.jsonl"), classes_of(World(model))
     labels = [np.array([classes.index(c) for c in room["objects"].values()]) for room in rooms]
     _engines(model, _logs(rooms, classes, SEEDS[0]), labels)
+    _errors(model, _logs(rooms, classes, SEEDS[0]))
     _gain(model, [_logs(rooms, classes, seed) for seed in SEEDS], np.concatenate(labels))
 
 
@@ -132,13 +133,28 @@ def _engines(model: Model, logs: list[list[Update]], labels: list[np.ndarray]) -
         f"and {highest} at most. {sum(each.exact for each in ours)} of {len(ours)} rooms end "
         f"exact, and {sum(not each.converged for each in ours)} ever fail to converge."
     )
-    pairs = zip(ours, (outcome for outcome, _ in runs["ours, exact"]), strict=True)
-    errors = [abs(a.beliefs - e.beliefs).max(axis=1) for a, e in pairs if e and not a.exact]
+
+
+def _errors(model: Model, logs: list[list[Update]]) -> None:
+    """Compare with exact beliefs, for as much of each room as fits the default limit."""
+    errors = []
+    for log in logs:
+        exact, ours = World(model), World(model, over_budget="approximate")
+        with suppress(Refused):
+            for update in log:
+                exact.apply(update)
+                ours.apply(update)
+        names = [name for name in _names(log) if name in ours and not ours.exact(name)]
+        if names:
+            wanted = exact.beliefs(names)
+            errors.append(
+                [abs(got - wanted[name]).max() for name, got in ours.beliefs(names).items()]
+            )
     middle, high, highest = np.percentile(np.concatenate(errors), [50, 99, 100])
     print(
-        f"In the {len(errors)} approximated rooms with an exact answer, an object's largest error "
-        f"is {middle:.5f} at the median, {high:.4f} at the 99th percentile and "
-        f"{highest:.4f} at most."
+        f"\nOf {sum(map(len, errors))} approximate beliefs in {len(errors)} rooms, the largest "
+        f"error in one is {middle:.0e} at the median, {high:.3f} at the 99th percentile and "
+        f"{highest:.3f} at most."
     )
 
 
@@ -197,8 +213,11 @@ def _apart(side: Callable[[Any], Outcome | None], log: Any) -> tuple[Outcome | N
 
     def child(pipe: Connection) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES))
-        with suppress(MemoryError):
+        try:
             pipe.send((side(log), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024))
+        except Exception as error:
+            if not (isinstance(error, MemoryError) or "bad_alloc" in str(error)):
+                raise
 
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe(duplex=False)
