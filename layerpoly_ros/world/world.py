@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Iterable, Mapping
 from types import TracebackType
@@ -11,7 +12,8 @@ import numpy as np
 
 from layerpoly_ros import formats
 from layerpoly_ros.errors import QueryError, Refused, listed, quoted, unknown
-from layerpoly_ros.inference.factors import OverBudget
+from layerpoly_ros.inference.factors import NEVER, OverBudget
+from layerpoly_ros.inference.potentials import EMPTY
 from layerpoly_ros.model.schema import Model, PlainVariable
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.world.applying.cycle import Cycle
@@ -66,6 +68,12 @@ class World:
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
         self.close()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> World:
+        memo.update({id(each): each for each in (EMPTY, NEVER)})  # These are known by identity.
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     # Changes
 

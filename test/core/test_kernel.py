@@ -1,5 +1,6 @@
 """The compiled kernel: the same beliefs as NumPy on any shape, and no work for the collector."""
 
+import copy
 import gc
 import sys
 
@@ -61,6 +62,17 @@ def test_more_factors_on_one_clique_than_it_takes_are_handed_back(kernel):
     )
     wanted = before * world.model.relations["near"].attributes["holds"].table.values[..., 1] ** 120
     assert world.joint(["a.category", "b.category"]) == pytest.approx(wanted / wanted.sum())
+
+
+def test_a_deep_copy_goes_its_own_way(arithmetic):
+    world, wanted = home(), home()
+    for each in (world, wanted):
+        grow(each, 0, 4)
+    twin = copy.deepcopy(world)
+    world.apply({"remove": ["o1"]})
+    for each in (twin, wanted):
+        grow(each, 4, 2)
+    assert_beliefs(twin.beliefs(), wanted.beliefs())
 
 
 def grow(world, start, count):
