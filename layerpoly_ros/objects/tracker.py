@@ -32,6 +32,7 @@ MOST_SENSORS = 256
 _MOST_GONE = 1000  # Things that have gone keep their ids, in case they come back.
 _NEGLIGIBLE = 0.02
 _UNRELIABLE = 0.3  # At a higher rate, a thing that is lost and found again had really been away.
+_BLINK = 4  # Misses in a row that any sensor can have.
 _HEIR_SIGHTINGS = 12  # Those in which a new track can show that it continues another.
 _LOOK_SECONDS = 0.05  # Frames that are closer together share one look.
 _EVIDENCE = (1.5, 2.5)  # The most log odds from a sighting: in a run of frames, and after a pause.
@@ -210,10 +211,13 @@ class Tracker:
                 track.hits += 1
                 track.expected_hits += sensor.detection(cell)
                 sensor.note_looks(cell, 1.0, 1.0)
+            # After a long run it may have been away. To blame a reliable sensor for that would
+            # keep more gone things alive, which would then prove more misses.
+            stayed = track.odds >= 0 and track.misses <= _BLINK
             for key, (looks, expected) in track.unproved.items():
                 number, _, name = key.partition(" ")
                 if missing := self.sensors.get(name):
-                    blame = 1.0 if track.odds >= 0 else missing.fallibility
+                    blame = 1.0 if stayed else missing.fallibility
                     missing.note_looks(int(number), blame * looks, 0.0)
                     track.expected_hits += blame * expected
         track.misses, track.unproved = 0.0, {}
