@@ -12,12 +12,6 @@ from importlib.metadata import version
 THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def _ros() -> None:
-    from benchmarks import over_ros  # Only this part needs ROS.
-
-    over_ros.report()
-
-
 def main() -> None:
     os.environ.update(dict.fromkeys(THREADS, "1"))  # NumPy reads these when it is imported.
     from benchmarks import report, rooms, stalls
@@ -27,7 +21,7 @@ def main() -> None:
         "networks": report.networks,
         "growth": report.growth,
         "stalls": stalls.report,
-        "ros": _ros,
+        "ros": report.ros,
         "rooms": rooms.report,
         "dense": report.dense,
         "turnover": report.turnover,

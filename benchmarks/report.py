@@ -64,6 +64,13 @@ def growth() -> None:
     plots.growth(adding, cycle, IMAGES / "growth.png")
 
 
+def ros() -> None:
+    """Update to result over DDS. Only this part needs ROS."""
+    from benchmarks import over_ros
+
+    over_ros.report()
+
+
 def dense() -> None:
     """The error of approximation."""
     rows = []

@@ -6,12 +6,14 @@ stopped.
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import resource
 import signal
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Container, Sequence
 from contextlib import suppress
 from functools import partial
@@ -26,7 +28,7 @@ from benchmarks.workloads import SHARED, Update, timed
 from examples.scanned_rooms import Room, arrivals, classes_of, read_rooms, write_logs
 from layerpoly_ros.formats import read_model
 from layerpoly_ros.model.schema import Model
-from layerpoly_ros.world import Refused, World
+from layerpoly_ros.world import NotConverged, Refused, World
 
 DATA = SHARED / "data" / "scanned_rooms"
 SEEDS = (1, 2, 3)
@@ -52,6 +54,7 @@ def report() -> None:
     if not DATA.is_dir():
         print(f"\nThe scanned rooms are not at {DATA}, so they are left out.")
         return
+    warnings.simplefilter("ignore", NotConverged)  # Those are counted.
     with tempfile.TemporaryDirectory() as folder:
         model = _fit(Path(folder))
     rooms, classes = read_rooms(DATA / "test.jsonl"), classes_of(World(model))
@@ -104,13 +107,8 @@ def _engines(model: Model, logs: list[list[Update]], labels: list[np.ndarray]) -
         "pyAgrum, exact": partial(_theirs, model, "LazyPropagation"),
         "pyAgrum, loopy": partial(_theirs, model, "LoopyBeliefPropagation"),
     }
-    runs = dict(
-        zip(
-            sides,
-            zip(*[[_apart(s, log) for s in sides.values()] for log in logs], strict=True),
-            strict=True,
-        )
-    )
+    gc.collect()  # Or each child would inherit a collection that is due here, and copy this heap.
+    runs = {name: [_apart(side, log) for log in logs] for name, side in sides.items()}
     ours, rows = [outcome for outcome, _ in runs["ours, approximate"]], []
     for name, outcomes in runs.items():
         done = {room: outcome for room, (outcome, _) in enumerate(outcomes) if outcome}
