@@ -9,6 +9,7 @@ beliefs and structure.
 from __future__ import annotations
 
 import itertools
+import os
 import subprocess
 import sys
 import tempfile
@@ -57,6 +58,7 @@ def report() -> None:
 
 def _targets(callers: dict[str, _Caller], messages: list[Update]) -> None:
     trips, paced, rates = defaultdict(list), defaultdict(list), defaultdict(list)
+    spent = defaultdict(list)
     for caller in callers.values():
         with caller.round():
             caller.one_by_one(messages[:ONE_BY_ONE])  # Warm up.
@@ -66,7 +68,9 @@ def _targets(callers: dict[str, _Caller], messages: list[Update]) -> None:
         with caller.round():
             paced[name] += caller.one_by_one(messages[:PACED], PAUSE)
         with caller.round():
+            before = caller.cpu_seconds()
             rates[name].append(caller.rate(messages[:SUSTAINED]))
+            spent[name].append((caller.cpu_seconds() - before) / SUSTAINED)
     medians = {n: np.array([np.median(of[n]) for of in (trips, paced, rates)]) for n in callers}
     _table(
         "Server | Median, ms | To the echo | After a pause, ms | To the echo | Updates a second "
@@ -77,6 +81,10 @@ def _targets(callers: dict[str, _Caller], messages: list[Update]) -> None:
             for name, row in medians.items()
             for ratios in [row / medians["echo"]]
         ],
+    )
+    _table(
+        "CPU for an update at that rate | Producer, µs | Server, µs",
+        ["{} | {:.0f} | {:.0f}".format(name, *np.median(spent[name], 0) * 1e6) for name in callers],
     )
 
 
@@ -124,15 +132,16 @@ def _callers() -> Iterator[dict[str, _Caller]]:
     with ExitStack() as stack:
         model = Path(stack.enter_context(tempfile.TemporaryDirectory()), "house.yaml")
         write_model(model, house_model())
+        pids = {}
         for name in ("node", "watched"):
             arguments = ["--ros-args", "-p", f"model:={model}", "-r", f"__node:={name}"]
             arguments += ["--log-level", "warn"]
-            stack.enter_context(_process("layerpoly_ros.cli.node", "main", *arguments))
-        stack.enter_context(_process("benchmarks.over_ros", "echo"))
+            pids[name] = stack.enter_context(_process("layerpoly_ros.cli.node", "main", *arguments))
+        pids["echo"] = stack.enter_context(_process("benchmarks.over_ros", "echo"))
         stack.enter_context(_process("benchmarks.over_ros", "watch"))
         rclpy.init(args=[])
         stack.callback(rclpy.try_shutdown)
-        callers = {name: _Caller(name) for name in SERVERS}
+        callers = {name: _Caller(name, pids[name]) for name in SERVERS}
         watched = callers["watched"]
         watched.until(lambda: watched.node.count_subscribers("/watched/structure"))
         yield callers
@@ -141,7 +150,8 @@ def _callers() -> Iterator[dict[str, _Caller]]:
 class _Caller:
     """Sends a house to one server, and checks that every update is applied."""
 
-    def __init__(self, server: str) -> None:
+    def __init__(self, server: str, pid: int) -> None:
+        self._pid = pid
         self.node = Node(f"{server}_caller", start_parameter_services=False)
         self.publications = 0
         self._server, self._spin = server, Spinner(self.node)
@@ -154,6 +164,11 @@ class _Caller:
         if server == "watched":
             self.node.create_subscription(Empty, "watcher/heard", self._count, 100)
         self.until(self._publisher.get_subscription_count)
+
+    def cpu_seconds(self) -> np.ndarray:
+        """What this process has used, and the server with its children."""
+        ticks = Path(f"/proc/{self._pid}/stat").read_text().rpartition(")")[2].split()[11:15]
+        return np.array([time.process_time(), sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")])
 
     def until(self, condition: Callable[[], object]) -> None:
         if not self._spin(condition, PATIENCE):
@@ -192,7 +207,7 @@ class _Caller:
                 self.until(lambda: len(self._arrivals) == len(updates))
             return len(updates) / (self._arrivals[-1] - start)
         client = Client(self.node, self._server)
-        self._shake_hands()
+        self.until(client.send({}).done)  # Its own publisher and subscription must be discovered.
         start = time.perf_counter()
         futures = [client.send(update) for update in updates]
         self.until(futures[-1].done)
@@ -257,11 +272,11 @@ def _spin(node: Node) -> None:
 
 
 @contextmanager
-def _process(module: str, function: str, *arguments: str) -> Iterator[None]:
+def _process(module: str, function: str, *arguments: str) -> Iterator[int]:
     code = f"from {module} import {function}; raise SystemExit({function}())"
     with subprocess.Popen([sys.executable, "-c", code, *arguments], cwd=ROOT) as process:
         try:
-            yield
+            yield process.pid
         finally:
             process.terminate()
 
