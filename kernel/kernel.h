@@ -23,6 +23,11 @@ typedef struct {
 
 void run_pass(Pass *pass);
 
+/* logs.c: the same in logs, for a table of at most a chunk. */
+void add_logs(const Pass *pass, int input, int wide, const Operand *table);
+void condition(double *table, Py_ssize_t rows, Py_ssize_t columns, double *logs);
+int from_logs(double *logs, Py_ssize_t size, double *peak);
+
 /* messages.c */
 PyObject *bind_classes(PyObject *module, PyObject *arguments);
 PyObject *collect(PyObject *module, PyObject *root);

@@ -1,8 +1,8 @@
 /* The two passes of inference/propagation.py, which says what they mean.
  *
  * They read and write the slots of its cliques, links and variables, and keep no table: the second
- * pass multiplies a clique's inputs again. Whatever plain floating point cannot do is handed back to
- * that module's own functions, one clique or link at a time.
+ * pass multiplies a clique's inputs again. Only a small clique's message is done in logs here.
+ * Whatever else plain floating point cannot do is handed back to that module's own functions.
  */
 #include "kernel.h"
 
@@ -32,6 +32,7 @@ static PyObject *empty, *slow_gather, *slow_send, *slow_spread;
 static PyTypeObject *clique_type;
 static Py_ssize_t hub_members;
 static Pass pass;
+static int wide_inputs[MOST_OPERANDS], any_wide;
 
 static PyObject *held(PyObject *object) {
   Py_INCREF(object);
@@ -83,10 +84,10 @@ static PyObject *zeros(npy_intp size) {
   return array;
 }
 
-static int is_plain(PyObject *potential, Py_ssize_t size) {
+static int is_array(PyObject *potential, Py_ssize_t size) {
   PyArrayObject *values = (PyArrayObject *)SLOT(potential, values);
-  return SLOT(potential, wide) == Py_False && PyArray_Check(values) &&
-         PyArray_TYPE(values) == NPY_DOUBLE && PyArray_ISCARRAY_RO(values) && SIZE(values) == size;
+  return PyArray_Check(values) && PyArray_TYPE(values) == NPY_DOUBLE &&
+         PyArray_ISCARRAY_RO(values) && SIZE(values) == size;
 }
 
 /* Give a potential these numbers, whose reference it takes. */
@@ -96,6 +97,19 @@ static int assign(PyObject *potential, PyObject *values, double scale) {
   PyObject *number = PyFloat_FromDouble(scale);
   if (number) SET(potential, scale, number);
   return number ? DONE : FAILED;
+}
+
+/* The same for logs. All of them minus infinity are left for the slow way to refuse. */
+static int assign_logs(PyObject *potential, PyObject *logs, double scale) {
+  double peak;
+  const int wide = from_logs(DATA(logs), SIZE(logs), &peak);
+  if (peak == -INFINITY) {
+    Py_DECREF(logs);
+    return HANDED_BACK;
+  }
+  const int outcome = assign(potential, logs, scale + peak);
+  if (wide) SET(potential, wide, held(Py_True));
+  return outcome;
 }
 
 /* Add an operand over some of a clique's variables to the pass, and give its size. */
@@ -124,7 +138,8 @@ static PyObject *fresh(Py_ssize_t size) {
 }
 
 static int add_input(PyObject *clique, PyObject *input, PyObject *scope, double *scale) {
-  if (!is_plain(input, add_scope(clique, scope))) return 0;
+  if (!is_array(input, add_scope(clique, scope))) return 0;
+  any_wide |= wide_inputs[pass.inputs] = SLOT(input, wide) != Py_False;
   pass.operands[pass.inputs++].data = DATA(SLOT(input, values));
   *scale += PyFloat_AsDouble(SLOT(input, scale));
   return 1;
@@ -139,7 +154,7 @@ static int start_pass(PyObject *clique, double *scale) {
       PyList_GET_SIZE(factors) + 2 * PyList_GET_SIZE(links) + axes >= MOST_OPERANDS)
     return 0;
   pass.axes = (int)axes;
-  pass.inputs = pass.count = 0;
+  pass.inputs = pass.count = any_wide = 0;
   for (int axis = 0; axis < axes; axis++)
     if ((pass.sizes[axis] = PyLong_AsSsize_t(SLOT(PyTuple_GET_ITEM(scope, axis), size))) > CHUNK)
       return 0;
@@ -157,6 +172,30 @@ static int start_pass(PyObject *clique, double *scale) {
   return 1;
 }
 
+static int gather_in_logs(PyObject *link) {
+  PyObject *member, *logs = NULL;
+  Py_ssize_t place = 0;
+  double scale = 0;
+  while (PyDict_Next(SLOT(link, members), &place, &member, NULL)) {
+    PyObject *values = SLOT(member, values);
+    const int wide = SLOT(member, wide) != Py_False;
+    if (!logs && !(logs = zeros(SIZE(values)))) return FAILED;
+    if (!is_array(member, SIZE(logs))) {
+      Py_DECREF(logs);
+      return HANDED_BACK;
+    }
+    for (Py_ssize_t i = 0, size = SIZE(logs); i < size; i++)
+      DATA(logs)[i] += wide ? DATA(values)[i] : log(DATA(values)[i]);
+    scale += PyFloat_AsDouble(SLOT(member, scale));
+  }
+  const int outcome = logs ? assign_logs(link, logs, scale) : HANDED_BACK;
+  if (outcome == DONE) {
+    SET(link, hub, held(Py_None));
+    SET(link, stale, held(Py_None));
+  }
+  return outcome;
+}
+
 static int gather(PyObject *link) {
   PyObject *members = SLOT(link, members), *member, *product = NULL;
   Py_ssize_t place = 0, size = 0;
@@ -166,9 +205,10 @@ static int gather(PyObject *link) {
   forget_losses();
   while (PyDict_Next(members, &place, &member, NULL)) {
     PyObject *values = SLOT(member, values);
-    if (!is_plain(member, product ? size : (size = SIZE(values)))) {
+    if (!product) size = SIZE(values);
+    if (SLOT(member, wide) != Py_False || !is_array(member, size)) {
       Py_XDECREF(product);
-      return HANDED_BACK;
+      return gather_in_logs(link);
     }
     PyObject *next = product ? zeros(size) : held(values);
     for (Py_ssize_t i = 0; product && next && i < size; i++)
@@ -186,10 +226,38 @@ static int gather(PyObject *link) {
   return assign(link, product, scale);
 }
 
+/* Given a started pass. It keeps the conditional, as the slow way does. */
+static int send_in_logs(PyObject *clique, double scale) {
+  PyObject *up = SLOT(clique, up), *scope = SLOT(clique, scope), *order[MOST_AXES];
+  npy_intp shape[2] = {1, 1};
+  int count = 0;
+  for (int axis = 0; axis < pass.axes; axis++) {
+    const int frontal = SLOT(PyTuple_GET_ITEM(scope, axis), top) == clique;
+    if (frontal) order[count++] = PyTuple_GET_ITEM(scope, axis);
+    shape[!frontal] *= pass.sizes[axis];
+  }
+  if (shape[0] * shape[1] > CHUNK) return HANDED_BACK;
+  for (int i = 0; count < pass.axes; i++) order[count++] = PyTuple_GET_ITEM(SLOT(up, link_scope), i);
+  add_operand(clique, order, count);
+  PyObject *table = PyArray_ZEROS(2, shape, NPY_DOUBLE, 0);
+  if (!table) return FAILED;
+  SET(clique, conditional, table);
+  PyObject *logs = zeros(shape[1]);
+  if (!logs) return FAILED;
+  pass.operands[pass.inputs].data = DATA(table);
+  for (int k = 0; k < pass.inputs; k++)
+    add_logs(&pass, k, wide_inputs[k], &pass.operands[pass.inputs]);
+  condition(DATA(table), shape[0], shape[1], DATA(logs));
+  const int outcome = assign_logs(clique, logs, scale);
+  if (outcome == DONE) SET(clique, dirty, held(Py_False));
+  return outcome;
+}
+
 static int send_up(PyObject *clique) {
   PyObject *up = SLOT(clique, up);
   double scale = 0, peak = 0;
   if (!start_pass(clique, &scale)) return HANDED_BACK;
+  if (any_wide) return send_in_logs(clique, scale);
   const Py_ssize_t size =
       up == Py_None ? add_operand(clique, NULL, 0) : add_scope(clique, SLOT(up, link_scope));
   PyObject *message = fresh(size);

@@ -4,8 +4,8 @@ On a polytree the first pass carries the paper's λ from children and its π fro
 lie away from the root. It leaves each clique as a conditional distribution, so the second pass only
 multiplies and sums, and a belief far from the root costs the path to it.
 
-The compiled kernel runs both passes on these same objects, where it was built. It hands each step
-that needs logs back to the functions below.
+The compiled kernel runs both passes on these same objects, where it was built. It hands most
+steps that need logs back to the functions below.
 """
 
 from __future__ import annotations

@@ -52,6 +52,23 @@ def test_tables_of_any_shape_give_numpys_beliefs(kernel, seed, sizes, monkeypatc
     assert_beliefs(*found, 1e-12)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_odds_past_floating_point_give_numpys_beliefs(kernel, seed, monkeypatch):
+    found = []
+    for module in (compiled.kernel, None):
+        monkeypatch.setattr(compiled, "kernel", module)
+        rng, world, weights = np.random.default_rng(seed), home(), []
+        for index in range(40):
+            update = new_object(f"o{index}", "den", index and f"o{rng.integers(index)}")
+            for name, size in (("den.kind", 2), (f"o{index}.category", 3)):
+                likelihood = 10.0 ** -rng.uniform(0, 250, size)
+                update["observations"].append({"variable": name, "likelihood": likelihood})
+            weights.append(world.apply(update).log_probability)
+        found.append((world.beliefs(), weights))
+    assert_beliefs(found[0][0], found[1][0])
+    assert found[0][1] == pytest.approx(found[1][1], abs=1e-6)
+
+
 def test_more_factors_on_one_clique_than_it_takes_are_handed_back(kernel):
     world = home()
     for name in "ab":
