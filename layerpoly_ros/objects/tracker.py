@@ -33,6 +33,7 @@ _MOST_GONE = 1000  # Things that have gone keep their ids, in case they come bac
 _NEGLIGIBLE = 0.02
 _UNRELIABLE = 0.3  # At a higher rate, a thing that is lost and found again had really been away.
 _BLINK = 4  # Misses in a row that any sensor can have.
+_FALLIBLE = 0.5  # Only a sensor past this fallibility is blamed for a longer run.
 _HEIR_SIGHTINGS = 12  # Those in which a new track can show that it continues another.
 _LOOK_SECONDS = 0.05  # Frames that are closer together share one look.
 _EVIDENCE = (1.5, 2.5)  # The most log odds from a sighting: in a run of frames, and after a pause.
@@ -218,6 +219,7 @@ class Tracker:
                 number, _, name = key.partition(" ")
                 if missing := self.sensors.get(name):
                     blame = 1.0 if stayed else missing.fallibility
+                    blame = blame if blame > _FALLIBLE else 0.0
                     missing.note_looks(int(number), blame * looks, 0.0)
                     track.expected_hits += blame * expected
         track.misses, track.unproved = 0.0, {}
