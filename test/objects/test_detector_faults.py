@@ -3,35 +3,14 @@
 import math
 
 import pytest
-from scenes import Robot, at, thing
+from scenes import ROOM, Robot, at, lap, thing
 
 CUP, BOOK = thing(2, 0), thing(2, 0.6, category="book")
-KINDS = ["cup", "book", "laptop", "tv", "fridge", "cup", "desk", "book"]
-ROOM = [
-    thing(2.6 * math.cos(k * math.pi / 4), 2.6 * math.sin(k * math.pi / 4), category=kind)
-    for k, kind in enumerate(KINDS)
-]
 
 
 def square(yaw):
     """The orientation of a box that is square to the map."""
     return [0, 0, -math.sin(yaw / 2), math.cos(yaw / 2)]
-
-
-def lap(robot, things=ROOM, drift=0.0, **more):
-    """Once round a small circle in 30 s, looking outward. Gives the ids of the last sightings."""
-    robot.period, names = 0.2, set()
-    for step in range(150):
-        yaw = step * math.pi / 75
-        robot.lost = robot.lost[0] + drift / 150, robot.lost[1]
-        names.update(
-            robot.look(things, x=0.4 * math.cos(yaw), y=0.4 * math.sin(yaw), yaw=yaw, **more)
-        )
-    return names
-
-
-def shifted(things, dx, dy):
-    return [thing(x + dx, y + dy, z) for x, y, z in (each["position"] for each in things)]
 
 
 # Extent
@@ -205,63 +184,6 @@ def test_a_walker_that_stops_and_goes_keeps_one_id(seed):
         y += 0.1 * (step % 40 < 10)
         names.update(robot.look([thing(4, y, category="person", size=[0.4, 0.5, 1.7])]))
     assert names == set(robot.believed()) == {"object1"}
-
-
-# A map that moves
-
-
-@pytest.mark.parametrize("jump", [0.15, 0.3, 0.7, 2.0])
-def test_things_keep_their_ids_and_follow_a_corrected_map(seed, jump):
-    robot = Robot(seed=seed, covariance=False, detection=0.9)
-    names = lap(robot)
-    robot.lost = 0.8 * jump, -0.6 * jump
-    lap(robot)
-    assert set(robot.believed()) == names
-    assert at(robot.believed(), *shifted(ROOM, *robot.lost), within=0.15)
-
-
-def test_things_keep_their_ids_and_follow_a_drifting_map(seed):
-    robot = Robot(seed=seed, covariance=False, detection=0.9)
-    names = lap(robot)
-    for _ in range(4):
-        lap(robot, drift=0.3)
-    assert set(robot.believed()) == names
-    assert at(robot.believed(), *shifted(ROOM, *robot.lost), within=0.35)
-
-
-def test_one_thing_that_was_moved_does_not_move_the_map(seed):
-    robot = Robot(seed=seed, covariance=False, detection=0.9)
-    lap(robot)
-    later = [thing(1.5, 2.5, category="book"), ROOM[0], *ROOM[2:]]
-    lap(robot, later)
-    assert at(robot.believed(), *later)
-
-
-def test_two_robots_whose_maps_differ_share_their_things(seed):
-    robot, before = Robot(seed=seed, covariance=False, detection=0.9), {}
-    for step in range(450):
-        for sensor, start, lost in (("a", 0, 0), ("b", 2, 0.3)):
-            robot.lost = lost, 0
-            robot.look(ROOM, yaw=start + step * math.pi / 75, sensor=sensor)
-        before = robot.believed() if step == 300 else before
-    assert set(robot.believed()) == set(before)
-    assert at(robot.believed(), *ROOM, within=0.35)
-
-
-def test_detections_in_the_map_frame_do_not_depend_on_its_origin(seed):
-    results = []
-    for x, y in ((0.5, 0), (-3, 0.2), (5e5, 5e6)):
-        robot = Robot(seed=seed)
-        for step in range(50):
-            points = [
-                [robot.random.gauss(part, 0.02) for part in (x, y + k / 3, 1)] for k in (0, 1)
-            ]
-            sightings = [{"position": point, "scores": {"cup": 0.8}} for point in points]
-            robot.map.observe({"stamp": step / 10, "pose": [0] * 6 + [1], "sightings": sightings})
-        found = robot.believed().values()
-        results.append([v for o in found for v in (o.position[1] - y, o.exists, *o.covariance)])
-        assert len(found) == 2
-    assert results[1:] == [pytest.approx(results[0], abs=1e-6)] * 2
 
 
 # Units

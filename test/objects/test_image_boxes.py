@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from scenes import Robot, at, thing
+from scenes import CAMERA, Robot, Webcam, at, thing
 
 from layerpoly_ros.errors import Refused
 
-CAMERA = {"fx": 525, "fy": 525, "cx": 320, "cy": 240, "width": 640, "height": 480}
 CUP = thing(2, 0, 0.8, size=[0.1, 0.1, 0.12])
 DESK = [
     CUP,
@@ -16,31 +15,6 @@ DESK = [
     thing(1.8, -0.4, 0.85, "book", size=[0.2, 0.2, 0.25]),
     thing(2.5, -0.2, 1.1, "tv", size=[0.45, 0.45, 0.4]),
 ]
-
-
-class Webcam(Robot):
-    """Its boxes' edges err by 2 pixels. The share `ranged` of them has a depth."""
-
-    ranged = 0.0
-
-    def frame(self, things, **pose):
-        self.noise, self.covariance = 0.0, False
-        frame, sightings = super().frame(things, **pose), []
-        for each in frame.pop("sightings"):
-            (x, y, z), (_, width, height) = each["position"], each["size"]
-            edges = -y - width / 2, -z - height / 2, -y + width / 2, -z + height / 2
-            box = np.multiply(edges, 525 / x) + [self.random.gauss(c, 2) for c in (320, 240) * 2]
-            box = box.clip(0, (640, 480) * 2)
-            if min(box[2:] - box[:2]) > 4:
-                sightings.append({"box": box.tolist(), "scores": each["scores"]})
-                if self.random.random() < self.ranged:
-                    sightings[-1]["depth"] = self.random.gauss(x, 0.02)
-        return {**frame, "view": None, "camera": CAMERA, "sightings": sightings}
-
-    def circle(self, things, angle, frames):
-        """Round the point (2, 0), facing it."""
-        for yaw in np.linspace(0, angle, frames).tolist():
-            self.look(things, x=2 - 2 * math.cos(yaw), y=-2 * math.sin(yaw), yaw=yaw)
 
 
 def test_a_box_with_a_depth_is_placed_at_once():

@@ -3,186 +3,148 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 from statistics import median
-from typing import NamedTuple
 
 from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import ZERO, Point, minus, moved
+from layerpoly_ros.objects.gaussians import moved
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.experience import Sensor
-from layerpoly_ros.objects.tracking.explaining import Explanation
-from layerpoly_ros.objects.tracking.likelihood import fit
-from layerpoly_ros.objects.tracking.motion import Anchor
-from layerpoly_ros.objects.tracking.sighting import Sighting
+from layerpoly_ros.objects.tracking.explaining import Sighted
+from layerpoly_ros.objects.tracking.jumps import Jump, chance, jumps, undoing
+from layerpoly_ros.objects.tracking.leaps import Odometer
+from layerpoly_ros.objects.tracking.sighting import Frame, Sighting
 from layerpoly_ros.objects.tracking.track import Track
+from layerpoly_ros.objects.tracking.turn import Turn
+from layerpoly_ros.objects.tracking.warp import Warp
+from layerpoly_ros.objects.tracking.witness import STAY, Home, Witness, followed
 
-_VOTES_AT = (3, 9)  # Sightings of a stray. Each further vote would be one more chance to err.
-_MOST_STEPS, _MOST_HOMES, _MOST_STRAYS = 40, 8, 32
+_VOTES_AT = (
+    STAY,
+    STAY**2,
+)  # Sightings of a witness. Each further vote would be one more chance to err.
+_MOST_WITNESSES, _MOST_HOMES, _MOST_LEADS = 48, 8, 16
 
 
-def creep(sensor: Sensor, errors: Sequence[tuple[Point, float]]) -> None:
-    """Correct the offset by the errors, with variances, of things at rest. One may have moved."""
-    if len(errors) > 1:
-        variance = median(each for _, each in errors) / len(errors)
+def aligned(frame: Frame, sightings: Sequence[Sighting], warp: Warp) -> Frame:
+    """The frame with its pose corrected. Its sightings are changed to match."""
+    axes = frame.axes
+    for each in sightings:
+        each.position = warp.of(each.position)
+        if warp.turn:
+            each.ray = gaussians.rotated(each.ray, warp.axes)
+            each.spread = gaussians.turned(each.spread, warp.axes)
+    if warp.turn:
+        axes = [gaussians.unrotated(row, axes) for row in warp.axes]
+    return frame._replace(origin=warp.of(frame.origin), axes=axes)
+
+
+def creep(sensor: Sensor, sighted: Sighted) -> None:
+    """Correct the offset by the error that things at rest share. One may have been moved."""
+    errors, variances = [], []
+    for track, (seen, why) in sighted.items():
+        still = track.confirmed and track.roaming < 2 * assume.SETTING_OFF
+        if why and still and seen.ranged and why.at_rest.trust(why.wrong) > 0.5:
+            errors.append(why.at_rest.offset)
+            variances.append(gaussians.level_variance(seen.spread))
+    if len(errors) < 2:
+        return
+    # On each axis, the middle one that is nearest to none.
+    middle = slice((len(errors) - 1) // 2, len(errors) // 2 + 1)
+    shared = [min(sorted(axis)[middle], key=abs) for axis in zip(*errors, strict=True)]
+    variance = median(variances) / len(errors)
+    # What is too large for drift is a jump, or no fault of the pose.
+    if 2 * gaussians.dot(shared, shared) < assume.STRAY * (assume.MOST_DRIFT**2 + variance):
         gain = sensor.doubt / (sensor.doubt + variance)
-        # The error that they share: on each axis, the middle one that is nearest to none.
-        shared = [
-            min(each[(len(each) - 1) // 2 : len(each) // 2 + 1], key=abs)
-            for each in map(sorted, zip(*(error for error, _ in errors), strict=True))
-        ]
         sensor.offset = moved(sensor.offset, shared, -gain)
         sensor.doubt *= 1 - gain
 
 
-@dataclass(slots=True, eq=False)
-class Stray:
-    """A track that is new or out of place, and where it may belong if the map has jumped."""
-
-    since: float
-    seen: Sighting
-    position: Point  # The mean of `count` sightings that agree.
-    homes: dict[Track, Point]
-    anchor: Anchor | None  # Its own, from before it strayed.
-    count: int = 0
-
-
-class Jump(NamedTuple):
-    """What to add to the sensor's poses, and each stray since then with the track that it is."""
-
-    step: Point
-    strays: list[tuple[Track, Stray, Track | None]]
-
-
-class _Pair(NamedTuple):
-    track: Track
-    home: Track
-    position: Point
-    step: Point
-    variance: float
-    chance: float  # The density on the floor of such a stray, with no jump.
-
-
 class Lookout:
-    """Watches one sensor for a jump: several things are out of place, all by the same step."""
+    """Watches one sensor for a jump: several things are out of place, all in the same way."""
 
     def __init__(self) -> None:
-        self._strays: dict[Track, Stray] = {}
+        self.odometer = Odometer()
+        self._witnesses: dict[Track, Witness] = {}  # The last that was seen comes last.
+        self._horizon = -math.inf  # They are all that it has seen since.
+        self._moves = assume.MOVED  # The share of those before that seemed to have been moved.
+        self._taken: Jump | None = None  # While all that it has seen since are still witnesses.
 
-    def watch(
-        self,
-        sighted: Mapping[Track, tuple[Sighting, Explanation | None]],
-        nearby: Sequence[Track],
-        sensor: Sensor,
-        now: float,
-    ) -> Jump | None:
-        """Take in a frame's sightings, before their tracks do."""
-        strays, steady, astray = self._strays, set(), []
+    def watch(self, sighted: Sighted, nearby: Sequence[Track], turn: Turn) -> Jump | None:
+        """Take in a frame's sightings, before their tracks do. Gives the likeliest jump, if any."""
+        witnesses, due = self._witnesses, []
         for track, (seen, why) in sighted.items():
-            stray = strays.get(track)
-            if stray and stray.anchor:
-                gaps = (math.dist(seen.position, at) for at in (stray.position, stray.homes[track]))
-                if next(gaps) > next(gaps):
-                    del strays[track]
-            if why and why.in_place and track not in strays:
-                if track.confirmed and track.roaming < 0.5:
-                    steady.add(track)
-            elif seen.ranged and not (track.moved and track.roaming > 0.5):
-                astray.append(track)
-        settled = steady and len(steady) >= len(astray)
-        eldest = min(track.born for track in steady) if settled else now
-        for track, stray in list(strays.items()):
-            if not now - 3 * assume.PAUSE < stray.since <= eldest:
-                del strays[track]
-            else:
-                for home in steady.intersection(stray.homes):
-                    del stray.homes[home]
-        if settled:
-            return None
-        counts = [self._note(t, sighted[t][0], nearby, steady, now) for t in astray]
-        if any(count in _VOTES_AT for count in counts):
-            return self._vote(nearby, len(steady), sensor)
-        return None
+            witness = witnesses[track] = followed(
+                witnesses.pop(track, None), track, seen, why, turn.now
+            )
+            if witness.last < turn.now:
+                continue
+            if track.finder != turn.frame.sensor and not witness.anchor:
+                track.finder = ""
+            if witness.count in _VOTES_AT and witness.since > self._horizon:
+                due.append(witness)
+        while len(witnesses) > _MOST_WITNESSES + 2 * len(sighted):
+            oldest = witnesses.pop(next(iter(witnesses)))
+            self._horizon, self._taken = max(self._horizon, oldest.last), None
+            self._moves += (
+                oldest.track.confirmed * (bool(oldest.homes) - self._moves) / assume.WINDOW
+            )
+        for witness in due[:_MOST_WITNESSES]:
+            witness.homes = self._homes(witness, nearby, turn.sensor)
+        leads = [(each, home) for each in due if each.track.confirmed for home in each.homes]
+        return self._vote(leads, turn.frame.sensor) if leads else None
 
-    def _note(
-        self, track: Track, seen: Sighting, nearby: Sequence[Track], steady: set[Track], now: float
-    ) -> int:
-        stray = self._strays.get(track)
-        if stray is None:
-            homes = [
-                other
-                for other in nearby
-                if other.label == seen.label and other.roaming < 0.5 and other.placed
-                if other not in steady and other is not track
-                if other not in self._strays or self._strays[other].anchor
-            ]
-            homes.sort(key=lambda other: math.dist(other.position, seen.position))
-            homes = [track] * track.confirmed + homes[:_MOST_HOMES]
-            places = {
-                home: home.anchor.position
-                for home in homes
-                if math.dist(home.anchor.position, seen.position) < assume.FARTHEST_JUMP
-            }
-            if not places or len(self._strays) >= _MOST_STRAYS:
-                return 0
-            anchor = replace(track.anchor) if track in places else None
-            stray = self._strays[track] = Stray(now, seen, seen.position, places, anchor)
-        offset = minus(seen.position, stray.position)
-        agrees = gaussians.surprise(offset, seen.spread)[0] < assume.STRAY
-        stray.seen, stray.count = seen, stray.count * agrees + 1
-        stray.position = moved(stray.position, offset, 1 / stray.count)
-        return stray.count
+    def restart(self, jump: Jump, now: float) -> dict[Track, Witness]:
+        """Give up the witnesses of a jump that is taken. They have no say in undoing it."""
+        witnesses = {track: each.rival or each for track, each in self._witnesses.items()}
+        self._witnesses = {}
+        self._horizon, self._taken = now, jump._replace(since=now)
+        for track, each in witnesses.items():
+            if each.last >= jump.since:
+                home = jump.homes.get(track, track)
+                position = jump.warp.of(each.position)
+                self._witnesses[home] = Witness(home, each.seen, position, now, now, each.count)
+        return witnesses
 
-    def _vote(self, nearby: Sequence[Track], steady: int, sensor: Sensor) -> Jump | None:
-        """The likeliest step, if it is likelier than none. Each thing in place speaks against."""
-        labels = [track.label for track in nearby if track.confirmed]
-        pairs = [
-            _pair(track, stray, home, labels.count(track.label) / (len(labels) + 1), sensor)
-            for track, stray in self._strays.items()
-            if stray.count >= _VOTES_AT[0] and track.confirmed
-            for home in stray.homes
-            if home.confirmed
+    def shift(self, warp: Warp) -> None:
+        """Follow the map."""
+        for witness in self._witnesses.values():
+            witness.shift(warp)
+
+    def _vote(self, leads: list[tuple[Witness, Home]], sensor: str) -> Jump | None:
+        present = [each for each in self._witnesses.values() if each.track.confirmed]
+        for each in present:
+            each.homes = [home._replace(last=self._last(home.track)) for home in each.homes]
+        leads.sort(key=lambda lead: math.dist(lead[0].position, lead[1].position))
+        found = [jump for lead in leads[:_MOST_LEADS] for jump in jumps(*lead, present, sensor)]
+        found += [undoing(self._taken, present)] if self._taken else []
+        best = max(found, key=lambda jump: jump.odds, default=None)
+        return best if best and best.odds > 0 else None
+
+    def _homes(self, witness: Witness, nearby: Sequence[Track], sensor: Sensor) -> list[Home]:
+        """The nearest like things that were at rest and there, until about when it came."""
+        label, known = witness.track.label, [track for track in nearby if track.confirmed]
+        alike, places = [track for track in known if track.label == label], {}
+        for track in alike:
+            other, life = self._witnesses.get(track), track.existence
+            anchor = other.anchor if other else None
+            rests = anchor or (track.roaming < 0.5 and track.placed)
+            there = life.resting > assume.RETURN or life.time > witness.since - assume.PAUSE
+            if rests and there and self._last(track) < witness.since:
+                places[track] = (anchor or track.anchor).position
+        gaps = {track: math.dist(place, witness.position) for track, place in places.items()}
+        share = max(len(alike) / (len(known) + 1), assume.RETURN)
+        rates = share, max(self._moves, assume.MOVED), sensor.tally(label)
+        return [
+            Home(each, places[each], self._last(each), chance(witness, each, places[each], *rates))
+            for each in sorted(gaps, key=gaps.__getitem__)[:_MOST_HOMES]
+            if gaps[each] < assume.FARTHEST_JUMP
         ]
-        against = steady * math.log(assume.RETURN)
-        votes = [_support(pair, pairs) for pair in pairs[-_MOST_STEPS:]]
-        odds, chosen = max(votes, key=lambda vote: vote[0], default=(0.0, []))
-        if odds + against <= 0 or len(chosen) < 2:
-            return None
-        step: Point = ZERO
-        for pair in chosen:
-            step = moved(step, pair.step, 1 / len(chosen))
-        homes = {pair.track: pair.home for pair in chosen}
-        began = min(self._strays[track].since for track in homes)
-        strays, self._strays = self._strays, {}
-        return Jump(step, [(t, s, homes.get(t)) for t, s in strays.items() if s.since >= began])
 
-
-def _pair(track: Track, stray: Stray, home: Track, share: float, sensor: Sensor) -> _Pair:
-    """With no jump, a stray is a like thing beside an unseen one, or has moved, or a bad depth."""
-    seen, life, place = stray.seen, home.existence, stray.homes[home]
-    unseen = max(life.unseen, assume.SETTING_OFF) + 10 * life.mobility
-    wrong = fit(seen, place, home.anchor.spread, seen.size).wrong / seen.range**3
-    wrong *= sensor.tally(seen.label).wrong_depth * math.sqrt(2 * math.pi * seen.spread[5])
-    chance = assume.NEIGHBOURS * max(share, assume.RETURN) * unseen + wrong
-    variance = gaussians.level_variance(seen.spread) + (assume.MOST_DRIFT / 2) ** 2
-    return _Pair(track, home, stray.position, minus(place, stray.position), variance, chance)
-
-
-def _support(lead: _Pair, pairs: Sequence[_Pair]) -> tuple[float, list[_Pair]]:
-    """The log odds of one pair's step, and the pairs that agree, each track once."""
-    gains = []
-    for pair in pairs:
-        variance = pair.variance + (assume.TWIST * math.dist(lead.position, pair.position)) ** 2
-        squared = math.dist(lead.step, pair.step) ** 2 / variance
-        if squared < assume.STRAY:
-            density = math.exp(-squared / 2) / (2 * math.pi * variance)
-            gains.append((math.log1p(density / pair.chance), pair))
-    # Jumps of every scale are as likely, so a small one has the greater density.
-    scale = assume.MOST_DRIFT**2 + 4 * gaussians.dot(lead.step, lead.step)
-    odds, chosen = math.log(assume.JUMP * 2 * lead.variance / scale), list[_Pair]()
-    for gain, pair in sorted(gains, key=lambda each: -each[0]):
-        if all(pair.track is not each.track and pair.home is not each.home for each in chosen):
-            chosen.append(pair)
-            odds += gain
-    return odds, chosen
+    def _last(self, track: Track) -> float:
+        """The latest time at which this sensor may have seen a thing in place, or it was found."""
+        witness = self._witnesses.get(track)
+        last = (
+            -math.inf if witness is None else witness.before[1] if witness.anchor else witness.last
+        )
+        return max(last, track.born, self._horizon)

@@ -73,9 +73,10 @@ SIGHT = 10.0  # Metres to which a camera sees, where `view` does not say and it 
 # Poses
 DRIFT = 0.005  # Metres a second by which a sensor's map creeps.
 MOST_DRIFT = 0.1  # Metres by which it differs from one visit to the next, short of a jump.
-JUMP = 1e-3  # The chance that things out of place show a corrected map.
+JUMP = 3e-3  # The chance that things out of place show a corrected map.
 FARTHEST_JUMP = 2.5  # Metres.
-TWIST = 0.05  # Radians by which a correction turns the map.
+TWIST = 0.1  # Radians by which a correction turns the map.
+MOVED = 0.02  # The chance that a still thing has been put elsewhere since it was last seen.
 NEIGHBOURS = 0.3  # Things on a square metre of floor, which could match by chance.
 
 # Learning

@@ -14,6 +14,7 @@ from layerpoly_ros.objects.gaussians import ZERO, Point
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.clock import SensorClock
 from layerpoly_ros.objects.tracking.sighting import Sighting
+from layerpoly_ros.objects.tracking.warp import Warp
 
 MOST_LABELS = 4096  # A detector with an open vocabulary may never repeat itself.
 _TAIL_SHARE, _TAIL_SQUARED = 0.1, 6.25  # Of a chi-squared with three degrees of freedom.
@@ -60,14 +61,25 @@ class Sensor:
     active: float = 0.0  # When it last sent a frame.
     frames: float = 0.0  # Up to a window's worth, as are `rays`.
     scale: float = 1.0  # What its covariances must be multiplied by.
-    offset: Point = ZERO  # What must be added to its poses, to agree with the things.
-    doubt: float = 0.0  # The variance of that.
+    offset: Point = ZERO  # These three are its `warp`.
+    turn: float = 0.0
+    pivot: Point = ZERO
+    doubt: float = 0.0  # The variance of the offset.
     drift: float = assume.MOST_DRIFT**2  # The variance of its map, from one visit to the next.
     reach: float = 0.0  # The range of the farthest thing that it has seen.
     elevation: float = 0.0  # The mean and variance of its newcomers' slopes: a street is thin.
     band: float = 0.0
     rays: float = 0.0
     tallies: dict[str, Tally] = field(default_factory=dict)
+
+    @property
+    def warp(self) -> Warp:
+        """What must be done to its poses, to agree with the things."""
+        return Warp(self.offset, self.turn, self.pivot)
+
+    @warp.setter
+    def warp(self, warp: Warp) -> None:
+        self.offset, self.turn, self.pivot = warp
 
     def tally(self, label: str) -> Tally:
         found = self.tallies.get(label)

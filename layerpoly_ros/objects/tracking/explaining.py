@@ -36,6 +36,9 @@ class Explanation:
         return self.in_place or follows
 
 
+Sighted = dict[Track, tuple[Sighting, Explanation | None]]  # None for a new track.
+
+
 def explain(track: Track, seen: Sighting, turn: Turn) -> Explanation | None:
     """None if it is far too unlikely."""
     if not seen.ranged:

@@ -3,60 +3,69 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from layerpoly_ros.objects.gaussians import ZERO, Point, moved
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.alignment import Jump
 from layerpoly_ros.objects.tracking.experience import Sensor
+from layerpoly_ros.objects.tracking.jumps import Jump
 from layerpoly_ros.objects.tracking.motion import Course
 from layerpoly_ros.objects.tracking.roster import Roster
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.turn import Turn
+from layerpoly_ros.objects.tracking.warp import Warp
+from layerpoly_ros.objects.tracking.witness import STAY, Witness
 
 _RELAXES = 60.0  # Seconds. A small offset that all sensors share is given up at this pace.
 
 
-def correct(roster: Roster, jump: Jump, turn: Turn) -> list[tuple[Track, Track]]:
-    """Correct a sensor's pose, and take back what its strays did. Gives the tracks to merge."""
-    sensor, name, twins = turn.sensor, turn.frame.sensor, []
-    sensor.offset, sensor.doubt = moved(sensor.offset, jump.step), (assume.MOST_DRIFT / 2) ** 2
-    homes = {track: home for track, _, home in jump.strays}
-    # If its map differs from the other sensors', all that it has found is off too.
-    foreign = all(home.finder != name for home in homes.values() if home)
+def correct(roster: Roster, jump: Jump, witnesses: Mapping[Track, Witness], turn: Turn) -> None:
+    """Correct a sensor's pose, and with it the things that it has placed since the jump."""
+    sensor, name, warp = turn.sensor, turn.frame.sensor, jump.warp
+    sensor.warp, sensor.doubt = sensor.warp.then(warp), (assume.MOST_DRIFT / 2) ** 2
     for track in roster.tracks.values():
-        if track not in homes:
-            lever = math.dist(track.position, turn.frame.origin) * assume.TWIST
-            track.anchor.slack = min(lever, math.hypot(*jump.step) / 2) ** 2
-            _shift(roster, track, jump.step if foreign and track.finder == name else ZERO)
-    for track, stray, home in jump.strays:
-        if track.number not in roster.tracks:
-            continue
-        if stray.anchor:
-            life = track.existence
-            life.resting, life.moving = life.resting + life.moving, 0.0
-            track.anchor, track.roaming, track.error = stray.anchor, 0.0, ()
-            track.course = Course.setting_off(track.anchor, stray.seen, 0.0)
-        elif home:
-            twins.append((home, track))
-        _shift(roster, track, ZERO if stray.anchor else jump.step)
-    return twins
+        witness = witnesses.get(track)
+        if witness is None or witness.last < jump.since:
+            swing = math.dist(track.position, warp.pivot) ** 2 * jump.twist
+            half = math.dist(track.position, warp.of(track.position)) / 2
+            track.anchor.slack = min(swing, half * half)
+            _shift(roster, track, warp if jump.foreign and track.finder == name else Warp())
+        else:
+            _shift(roster, track, Warp() if _put_back(witness, jump.since) else warp)
 
 
-def follow(roster: Roster, sensors: Iterable[Sensor], interval: float, now: float) -> None:
-    """The offset that all sensors at work share is the map's. If large, the things take it."""
+def _put_back(witness: Witness, since: float) -> bool:
+    """Give a track its old anchor, if it was at rest and the jump may have put it out of place."""
+    track, life = witness.track, witness.track.existence
+    if not witness.anchor or witness.since < since or (track.moved and witness.count < STAY):
+        return False
+    life.resting, life.moving = life.resting + life.moving, 0.0
+    track.anchor, track.roaming, track.error = witness.anchor, 0.0, ()
+    track.start = witness.anchor.position
+    track.course = Course.setting_off(witness.anchor, witness.seen, 0.0)
+    return True
+
+
+def follow(roster: Roster, sensors: Iterable[Sensor], interval: float, now: float) -> Warp | None:
+    """The error that all sensors at work share is the map's. Gives what the things took of it."""
     active = [sensor for sensor in sensors if now - sensor.active < assume.PAUSE]
-    shared = min((sensor.offset for sensor in active), key=lambda each: math.hypot(*each))
-    share = min(interval / len(active) / _RELAXES, 1.0)
-    if math.hypot(*shared) > assume.MOST_DRIFT:
-        share = 1.0
-        for track in roster.tracks.values():
-            _shift(roster, track, moved(ZERO, shared, -1))
+    shared = min((sensor.warp for sensor in active), key=_extent)
+    large = _extent(shared) > assume.MOST_DRIFT
+    back = shared.undone(1.0 if large else min(interval / len(active) / _RELAXES, 1.0))
+    if large and any(_extent(each.warp.then(back)) > _extent(each.warp) for each in active):
+        return None
     for sensor in active:
-        sensor.offset = moved(sensor.offset, shared, -share)
+        sensor.warp = sensor.warp.then(back)
+    for track in roster.tracks.values() if large else ():
+        _shift(roster, track, back)
+    return back if large else None
 
 
-def _shift(roster: Roster, track: Track, step: Point) -> None:
-    track.shift(step)
+def _extent(warp: Warp) -> float:
+    """How far it moves things within sight of its pivot."""
+    return math.hypot(*warp.step, warp.turn * assume.SIGHT)
+
+
+def _shift(roster: Roster, track: Track, warp: Warp) -> None:
+    track.shift(warp)
     roster.changes.shifted.append(track)
     roster.changes.touched[track] = None

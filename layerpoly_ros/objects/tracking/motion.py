@@ -12,6 +12,7 @@ from layerpoly_ros.objects.tracking import likelihood, triangulation
 from layerpoly_ros.objects.tracking.likelihood import Fit
 from layerpoly_ros.objects.tracking.sighting import Sighting
 from layerpoly_ros.objects.tracking.triangulation import Survey
+from layerpoly_ros.objects.tracking.warp import Warp
 
 
 @dataclass(slots=True)
@@ -67,10 +68,10 @@ class Anchor:
             self.position, self.rival, self.spread = self.rival, self.position, seen.spread
             self.support, self.rival_support = self.rival_support, support
 
-    def shift(self, step: Point) -> None:
-        self.position, self.rival, self.rival_support = moved(self.position, step), (), 0.0
+    def shift(self, warp: Warp) -> None:
+        self.position, self.rival, self.rival_support = warp.of(self.position), (), 0.0
         if self.survey:
-            self.survey.origin = moved(self.survey.origin, step)
+            self.survey.origin = warp.of(self.survey.origin)
 
 
 @dataclass(slots=True)

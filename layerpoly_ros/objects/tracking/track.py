@@ -10,12 +10,13 @@ import numpy as np
 
 from layerpoly_ros.detections.pooling import Pool
 from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, moved, scaled
+from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, scaled
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.existence import Existence
 from layerpoly_ros.objects.tracking.experience import Habit, Tally
 from layerpoly_ros.objects.tracking.motion import Anchor, Course
 from layerpoly_ros.objects.tracking.sighting import Frame, Sighting
+from layerpoly_ros.objects.tracking.warp import Warp
 
 BELIEVED = 0.5  # From this chance of existing, a thing is an individual of the world.
 UNDECIDED = 0.45  # No one sighting gives a thing a greater chance of being under way.
@@ -45,7 +46,7 @@ class Track:
     sightings: int = 0
     stamp: float = 0.0  # Of the last sighting, as the sensor gave it.
     seen_from: Point = ZERO
-    finder: str = ""  # The sensor in whose map it was placed.
+    finder: str = ""  # The sensor in whose map it was placed, until another sees it there.
     confirmed: bool = False  # It has been believed at some time.
     moved: bool = False  # Its class has counted it as a mover.
     hints: dict[str, str] = field(default_factory=dict)  # Each sensor's last tracker id for it.
@@ -163,8 +164,8 @@ class Track:
             if len(self.hints) > _MOST_NAMES:
                 del self.hints[next(iter(self.hints))]
 
-    def shift(self, step: Point) -> None:
+    def shift(self, warp: Warp) -> None:
         """Follow the map."""
-        self.anchor.shift(step)
-        self.course.position = moved(self.course.position, step)
-        self.start, self.seen_from = moved(self.start, step), moved(self.seen_from, step)
+        self.anchor.shift(warp)
+        self.course.position = warp.of(self.course.position)
+        self.start, self.seen_from = warp.of(self.start), warp.of(self.seen_from)

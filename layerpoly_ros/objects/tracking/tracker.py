@@ -14,9 +14,9 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
-from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import Point, moved
+from layerpoly_ros.objects.gaussians import Point, scaled
 from layerpoly_ros.objects.places import Plan
 from layerpoly_ros.objects.tracking import (
     alignment,
@@ -29,15 +29,16 @@ from layerpoly_ros.objects.tracking import (
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.alignment import Lookout
 from layerpoly_ros.objects.tracking.experience import MOST_LABELS, Habit, Sensor
-from layerpoly_ros.objects.tracking.explaining import Explanation
+from layerpoly_ros.objects.tracking.explaining import Sighted
 from layerpoly_ros.objects.tracking.extent import first_boxes
+from layerpoly_ros.objects.tracking.jumps import Jump
 from layerpoly_ros.objects.tracking.roster import Changes, Roster
 from layerpoly_ros.objects.tracking.sighting import Frame, Sighting
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.turn import Turn
+from layerpoly_ros.objects.tracking.warp import Warp
 
 MOST_SENSORS = 256
-Sighted = dict[Track, tuple[Sighting, Explanation | None]]  # None for a new track.
 
 
 class Tracker:
@@ -79,9 +80,12 @@ class Tracker:
         rows = sorted(set(firsts))
         seen = [sightings[row] for row in rows]
         for each in seen:
-            each.position = moved(each.position, sensor.offset)
-            each.spread = gaussians.plus(gaussians.NO_SPREAD, each.spread, sensor.scale)
-        frame = frame._replace(origin=moved(frame.origin, sensor.offset))
+            each.spread = scaled(each.spread, sensor.scale)
+        lookout, given = self._lookouts[frame.sensor], Turn(frame, sensor, interval, now)
+        lookout.odometer.advance(frame, interval, now)
+        if jump := lookout.odometer.jump(sensor.warp, partial(self._evidence, given, seen), now):
+            self._correct(jump, given)
+        frame = alignment.aligned(frame, seen, sensor.warp)
         turn, nearby = Turn(frame, sensor, interval, now), self._nearby(frame, sensor, seen)
 
         options = association.explanations(turn, seen, nearby)
@@ -93,7 +97,8 @@ class Tracker:
             tracks[rows[row]] = track = matches.get(row) or self._start(each, turn, matches)
             if track:
                 sighted[track] = each, options[row].get(track)
-        jump = self._lookouts[frame.sensor].watch(sighted, nearby, sensor, now)
+        if not (jump := lookout.watch(sighted, nearby, turn)):
+            alignment.creep(sensor, sighted)
 
         self._update(turn, sighted, dict(zip(seen, newcomers, strict=True)))
         shown = self._miss(turn, nearby, sighted, screens)
@@ -106,10 +111,11 @@ class Tracker:
                     if merging.are_one(track, why.seen, other, None if other in sighted else odds):
                         self._merge(track, other, sensor)
 
-        for home, track in following.correct(self.roster, jump, turn) if jump else ():
-            if self._holds(home, track):
-                self._merge(home, track, sensor)
-        following.follow(self.roster, self.sensors.values(), interval, now)
+        if jump:
+            self._correct(jump, turn)
+        if warp := following.follow(self.roster, self.sensors.values(), interval, now):
+            for lookout in self._lookouts.values():
+                lookout.shift(warp)
         for keep, drop in self.roster.changes.merged:
             tracks = {row: keep if track is drop else track for row, track in tracks.items()}
         self.roster.changes.identities = [tracks[first] for first in firsts]
@@ -158,6 +164,23 @@ class Tracker:
             radius = max(radius, reach)
         return self.roster.index.within(centre, radius)
 
+    def _evidence(self, given: Turn, seen: list[Sighting], warp: Warp, since: float) -> list[float]:
+        seen = [replace(each) for each in seen]
+        turn = Turn(alignment.aligned(given.frame, seen, warp), given.sensor, math.inf, given.now)
+        nearby = self._nearby(turn.frame, turn.sensor, seen)
+        known = [track for track in nearby if track.confirmed and track.born < since]
+        return [
+            math.log1p(sum(why.resting for why in each.values()) / assume.NEWCOMERS)
+            for each in association.explanations(turn, seen, known)
+        ]
+
+    def _correct(self, jump: Jump, turn: Turn) -> None:
+        witnesses = self._lookouts[turn.frame.sensor].restart(jump, turn.now)
+        following.correct(self.roster, jump, witnesses, turn)
+        for track, home in jump.homes.items():
+            if not witnesses[track].anchor and self._holds(home, track):
+                self._merge(home, track, turn.sensor)
+
     def _holds(self, one: Track, other: Track) -> bool:
         return one.number in self.tracks and other.number in self.tracks
 
@@ -175,16 +198,13 @@ class Tracker:
 
     def _update(self, turn: Turn, sighted: Sighted, newcomers: dict[Sighting, float]) -> None:
         frame, sensor = turn.frame, turn.sensor
-        errors, news = [], defaultdict[str, float](float)
+        news = defaultdict[str, float](float)
         for track, (seen, why) in sighted.items():
             view, tally = turn[track], sensor.tally(seen.label)
             share = sure = 1.0
             if why:
                 density = why.resting + why.moving
                 share, sure = turn.look, density / (density + newcomers[seen])
-                still = track.confirmed and track.roaming < 2 * assume.SETTING_OFF
-                if still and seen.ranged and why.at_rest.trust(why.wrong) > 0.5:
-                    errors.append((why.at_rest.offset, gaussians.level_variance(seen.spread)))
                 if frame.sited and why.seen.range > sensor.reach:
                     sensor.reach = why.seen.range
                 updating.update(track, why, sure, turn, tally, self.habit(track.label))
@@ -196,7 +216,6 @@ class Tracker:
             updating.count(track, seen, self.habit(track.label), turn.now)
             self.roster.add(track)
         sensor.note_newcomers(news)
-        alignment.creep(sensor, errors)
 
     def _miss(
         self, turn: Turn, nearby: list[Track], sighted: Sighted, screens: Sequence[Sighting]

@@ -13,7 +13,7 @@ from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.geometry import Rows, blocked_pairs
 from layerpoly_ros.objects.tracking.sighting import Frame, Sighting
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
-from layerpoly_ros.objects.tracking.views import View, inside
+from layerpoly_ros.objects.tracking.views import View, inside, margins
 
 _EDGE = assume.SIDE / 2  # A thing this close to the edge of the view or of an obstacle may be cut.
 _CUBE = (assume.SIDE,) * 3
@@ -44,7 +44,9 @@ def in_view(frame: Frame, view: View, tracks: Sequence[Track], now: float) -> li
     )
     for row, local in inside(points, frame.origin, frame.axes, view, _EDGE):
         track, position = tracks[row], points[row]
-        distance = math.hypot(*local)
+        distance, doubt = math.hypot(*local), math.hypot(track.anchor.slack**0.5, *track.error)
+        if doubt > _EDGE and doubt > min(margins(view, local)):
+            continue
         if not view.near <= distance <= view.far - _EDGE:
             before = math.dist(track.seen_from, position)
             if view.near <= before <= view.far or abs(distance - before) > before / 4:

@@ -1,0 +1,66 @@
+"""A pose that leaps says when a map may have been corrected, and how. The sightings say whether."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+from layerpoly_ros.objects.gaussians import ZERO, Point, dot, minus, moved
+from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking.jumps import Jump
+from layerpoly_ros.objects.tracking.sighting import Frame
+from layerpoly_ros.objects.tracking.warp import Warp
+
+# Each sighting's log odds of being a thing from before a time, if the pose is so corrected.
+Evidence = Callable[[Warp, float], list[float]]
+
+
+class Odometer:
+    """Follows the poses that one sensor gives."""
+
+    def __init__(self) -> None:
+        self._frame: Frame | None = None
+        # Two velocities and rates of turn, since a leap spoils the latest.
+        self._paces: deque[tuple[Point, float]] = deque([(ZERO, 0.0)], maxlen=2)
+        self._leap, self._since = Warp(), -math.inf
+
+    def advance(self, frame: Frame, interval: float, now: float) -> None:
+        """Take in a pose, and note a leap if the sensor could hardly have come there."""
+        last, self._frame = self._frame, frame
+        if last is None or interval > assume.JOURNEY:
+            return
+        (a, b, _), (c, d, _) = frame.axes, last.axes
+        way = minus(frame.origin, last.origin)
+        turn = math.atan2(dot(b, c) - dot(a, d), dot(a, c) + dot(b, d))
+        errors = [
+            (moved(way, pace, -interval), turn - rate * interval) for pace, rate in self._paces
+        ]
+        step, twist = min(errors, key=lambda error: math.hypot(*error[0]))
+        if (
+            assume.MOST_DRIFT + assume.AGILITY * interval**2
+            < math.hypot(*step)
+            < assume.FARTHEST_JUMP
+        ):
+            self._leap, self._since = Warp(moved(ZERO, step, -1), -twist, frame.origin), now
+        self._paces.append((moved(ZERO, way, 1 / interval), turn / interval))
+
+    def jump(self, warp: Warp, evidence: Evidence, now: float) -> Jump | None:
+        """What to add to the sensor's `warp`, if the sightings show that a recent leap was one."""
+        since, leap = self._since, self._leap
+        if now - since > assume.PAUSE:
+            return None
+        plain = evidence(warp, since)
+        trials = [
+            (each, evidence(each.then(warp), since)) for each in (leap._replace(turn=0.0), leap)
+        ]
+        trial, found = max(trials, key=lambda pair: sum(pair[1]))
+        gains = [ours - theirs for ours, theirs in zip(found, plain, strict=True)]
+        odds = math.log(assume.JUMP) + sum(gains)
+        # One thing alone that seems to have come along may be another of its kind.
+        shown = odds > 0 and sum(gain > 1 for gain in gains) > 1
+        if shown or odds < 2 * math.log(assume.JUMP):
+            self._since = -math.inf
+        pivot = warp.of(leap.pivot)
+        added = Warp(minus(warp.of(trial.of(leap.pivot)), pivot), trial.turn, pivot)
+        return Jump(odds, since, added, (leap.turn / 2) ** 2, {}) if shown else None

@@ -1,0 +1,142 @@
+"""Maps that drift, are corrected or differ between robots, and things that only make it seem so."""
+
+import math
+import random
+
+import pytest
+from scenes import KINDS, ROOM, Robot, Webcam, at, lap, thing
+
+
+def camera(seed, **more):
+    return Robot(seed=seed, covariance=False, detection=0.9, **more)
+
+
+def mapped(robot, things):
+    return [thing(*robot.mapped(*each["position"])) for each in things]
+
+
+def pushed(each, dx, dy):
+    x, y, z = each["position"]
+    return {**each, "position": (x + dx, y + dy, z)}
+
+
+@pytest.mark.parametrize("pause", [0, 60], ids=["at once", "between frames"])
+@pytest.mark.parametrize(("jump", "degrees"), [(0.15, 0), (0.3, 0), (0.7, 0), (2, 0), (1, 12)])
+def test_things_keep_their_ids_and_follow_a_corrected_map(seed, jump, degrees, pause):
+    robot = camera(seed)
+    names = lap(robot)
+    robot.time += pause
+    robot.lost, robot.turn = (0.8 * jump, -0.6 * jump), math.radians(degrees)
+    lap(robot)
+    assert set(robot.believed()) == names
+    assert at(robot.believed(), *mapped(robot, ROOM), within=0.15)
+
+
+def test_when_the_pose_leaps_things_out_of_sight_follow_in_the_same_frame(seed):
+    robot = camera(seed)
+    names = lap(robot)
+    robot.detection = 1
+    before = robot.look(ROOM, 10, yaw=0.4)
+    robot.lost, robot.turn = (1.2, -0.9), 0.15
+    assert robot.look(ROOM, yaw=0.4) == before
+    assert set(robot.believed()) == names
+    assert at(robot.believed(), *mapped(robot, ROOM))
+
+
+def test_things_known_from_rays_alone_follow_a_corrected_map(seed):
+    robot = Webcam(seed=seed)
+    desk = [thing(2, y, 0.8, kind, size=[0.15] * 3) for y, kind in [(0, "cup"), (0.4, "book")]]
+    desk.append(thing(2.3, -0.4, 1, "laptop", size=[0.3] * 3))
+    robot.circle(desk, 1.5, 200)
+    names = set(robot.believed())
+    robot.lost = 0.5, 0.4
+    robot.look(desk, 20, x=2 - 2 * math.cos(1.5), y=-2 * math.sin(1.5), yaw=1.5)
+    assert set(robot.believed()) == names
+    assert at(robot.believed(), *mapped(robot, desk))
+
+
+def test_one_wild_pose_leaves_no_trace(seed):
+    robot = camera(seed)
+    names = lap(robot)
+    robot.detection = 1
+    for robot.lost in [(0, 0)] * 5 + [(1, 1)] + [(0, 0)] * 5:
+        assert set(robot.look(ROOM, yaw=0.4)) < names
+    assert at(robot.believed(), *ROOM)
+
+
+def test_a_sensor_that_is_really_carried_off_does_not_take_the_map_along(seed):
+    robot, cups = camera(seed), [thing(2, 0), thing(2, 2)]
+    robot.look(cups, 20)
+    robot.look(cups, 20, y=2)
+    assert at(robot.believed(), *cups)
+
+
+@pytest.mark.parametrize("drift", [0.3, 0.5])
+def test_things_keep_their_ids_and_follow_a_drifting_map(seed, drift):
+    robot = camera(seed)
+    names = lap(robot)
+    for _ in range(4):
+        lap(robot, drift=drift)
+    assert set(robot.believed()) == names
+    assert at(robot.believed(), *mapped(robot, ROOM), within=drift + 0.05)
+
+
+def test_one_thing_that_was_moved_does_not_move_the_map(seed):
+    robot = camera(seed)
+    lap(robot)
+    later = [thing(1.5, 2.5, category="book"), ROOM[0], *ROOM[2:]]
+    lap(robot, later)
+    assert at(robot.believed(), *later)
+
+
+def test_a_table_that_passed_for_the_map_is_found_out_by_the_next_things(seed):
+    table = [thing(2.5, y, category=kind) for y, kind in zip((-0.3, 0, 0.3), KINDS, strict=False)]
+    robot, rest, far = camera(seed), ROOM[2:7], thing(2, 60)
+    robot.look([far], 10, y=60)
+    lap(robot, table + rest)
+    later = [pushed(each, 0.3, 0.35) for each in table]
+    robot.time += 60
+    robot.look(later, 30)
+    assert not at(robot.believed(), *later, *rest, far), "nothing tells the two apart yet"
+    lap(robot, later + rest)
+    assert at(robot.believed(), *later, *rest, far)
+
+
+def test_shelves_on_which_much_is_moved_never_move_the_map(seed):
+    robot, draw, mark = camera(seed), random.Random(seed), thing(2, -30)
+    robot.look([mark], 10, y=-30)
+    row = [thing(draw.uniform(1.5, 2.5), y, category=KINDS[y % 4]) for y in range(60)]
+    for _ in range(8):
+        for step in range(240):
+            robot.look(row[max(step // 4 - 2, 0) : step // 4 + 3], y=step / 4)
+        assert robot.believed()["object1"].position == pytest.approx(mark["position"], abs=0.15)
+        for each in draw.sample(row, 15):
+            each["position"] = draw.uniform(1.5, 2.5), *each["position"][1:]
+
+
+@pytest.mark.parametrize(("apart", "degrees"), [(0.3, 0), (0.5, 0), (0.5, 12)])
+def test_two_robots_whose_maps_differ_share_their_things(seed, apart, degrees):
+    robot, before = camera(seed), {}
+    for step in range(450):
+        for sensor, start, share in (("a", 0, 0), ("b", 2, 1)):
+            robot.lost, robot.turn = (share * apart, 0), share * math.radians(degrees)
+            robot.look(ROOM, yaw=start + step * math.pi / 75, sensor=sensor)
+        before = robot.believed() if step == 300 else before
+    assert set(robot.believed()) == set(before)
+    assert at(robot.believed(), *ROOM, within=apart + 0.05 + 2.6 * robot.turn)
+
+
+def test_detections_in_the_map_frame_do_not_depend_on_its_origin(seed):
+    results = []
+    for x, y in ((0.5, 0), (-3, 0.2), (5e5, 5e6)):
+        robot = Robot(seed=seed)
+        for step in range(50):
+            points = [
+                [robot.random.gauss(part, 0.02) for part in (x, y + k / 3, 1)] for k in (0, 1)
+            ]
+            sightings = [{"position": point, "scores": {"cup": 0.8}} for point in points]
+            robot.map.observe({"stamp": step / 10, "pose": [0] * 6 + [1], "sightings": sightings})
+        found = robot.believed().values()
+        results.append([v for o in found for v in (o.position[1] - y, o.exists, *o.covariance)])
+        assert len(found) == 2
+    assert results[1:] == [pytest.approx(results[0], abs=1e-6)] * 2
