@@ -37,18 +37,18 @@ def explanations(turn: Turn, sightings: Sequence[Sighting], tracks: Sequence[Tra
 
 
 def _options(seen: Sighting, near: list[Track], turn: Turn) -> dict[Track, Explanation]:
-    """Once its own label explains it, a track with another matters only as a double."""
+    """Once a thing with its label explains it, one with another, or gone, can only be a double."""
     if len(near) > _MOST_RIVALS:
         near = sorted(near, key=partial(_gap, seen))[:_MOST_RIVALS]
-    found, explained = {}, False
+    found, explained, unlikely = {}, False, []
     for track in near:
-        if track.label == seen.label and (why := explain(track, seen, turn)):
+        if track.label != seen.label or track.existence.written_off:
+            unlikely.append(track)
+        elif why := explain(track, seen, turn):
             found[track] = why
             explained |= why.in_place and track.confirmed
-    for track in near:
-        weighed = track.label != seen.label and (
-            not explained or (track.confirmed and one_solid(seen, track))
-        )
+    for track in unlikely:
+        weighed = not explained or (track.confirmed and one_solid(seen, track))
         if weighed and (why := explain(track, seen, turn)):
             found[track] = why
     return found

@@ -33,6 +33,11 @@ class Existence:
     def real(self) -> float:
         return 1 / (1 + math.exp(-self.credit))
 
+    @property
+    def written_off(self) -> bool:
+        """Whether it is so surely absent that more misses would change nothing."""
+        return self.resting + self.moving < assume.RETURN**2
+
     def presence(self, now: float) -> tuple[float, float]:
         """The chances that it rests where it did, and that it is on its course.
 

@@ -229,7 +229,7 @@ class Tracker:
         tracks = [
             track
             for track in shown
-            if track.existence.resting + track.existence.moving > assume.RETURN**2
+            if not track.existence.written_off
             and not self._plan.walled_off(frame.origin, track.position, track.seen_from)
         ]
         if tracks:
