@@ -16,9 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from layerpoly_ros.detections.pooling import SILENT
+from layerpoly_ros.detections.pooling import SILENT, WINDOW
 from layerpoly_ros.objects.gaussians import Point
 from layerpoly_ros.objects.rooms import Rooms
+from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.vocabulary import Vocabulary
 
 Update = dict[str, Any]
@@ -30,6 +31,7 @@ _RETRY_SECONDS = 10.0
 # and boxes jitter, so the slight ones wait for a beat that all things share.
 _SLIGHT, _MARKED = (0.05, 1.1), (0.25, 4.0)
 _BEAT_SECONDS = 1.0
+_ALIKE = 0.8  # The share of a thing's sightings with one label.
 
 
 @dataclass(slots=True, eq=False)
@@ -79,15 +81,16 @@ class Announcer:
         """Hear that an object may differ from what was told."""
         self._dirty[number] = None
 
-    def sighted(self, number: int, position: Point, place: str) -> None:
-        """As `changed`, for one whose class can only change slowly. That may wait for the beat."""
-        told = self.told.get(number)
-        still = told and math.dist(told.position, position) < _MARKED[0]
-        relation = self._words.place_relation
-        if told and still and (not (place and relation) or (relation, place) in told.links):
-            self._lagging[number] = None
-        else:
-            self._dirty[number] = None
+    def sighted(self, track: Track) -> None:
+        """As `changed`, after a sighting. One more of many like ones can wait for the beat."""
+        told, relation = self.told.get(track.number), self._words.place_relation
+        alike = track.pool.frames > WINDOW and track.labels.get(track.label, 0.0) > _ALIKE
+        if told and alike and not track.given:
+            housed = (relation, track.place) in told.links or not (track.place or self._places)
+            if housed and math.dist(told.position, track.position) < _MARKED[0]:
+                self._lagging[track.number] = None
+                return
+        self.changed(track.number)
 
     def dropped(self, number: int, heir: int = 0) -> None:
         """Hear that an object is no more, or has been merged into `heir`."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from layerpoly_ros.detections.pooling import SILENT, WINDOW
+from layerpoly_ros.detections.pooling import SILENT
 from layerpoly_ros.errors import InputError, QueryError, Refused, listed, quoted
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects import corrections, fields, units
@@ -31,7 +31,6 @@ from layerpoly_ros.world.results import Entity
 
 _LOG = logging.getLogger(__name__)
 _SEVERAL = 5  # Things outside every place, before the places are doubted.
-_ALIKE = 0.8  # The share of a thing's sightings with one label.
 
 
 class ObjectMemory(Catalogue):
@@ -233,7 +232,6 @@ class ObjectMemory(Catalogue):
                 belief = beliefs(words.variable(number))
                 label = "" if belief is None else words.classes[int(np.argmax(belief))]
                 adopted[each.id] = tracker.adopt(number, each.position, label)
-                adopted[each.id].sightings = 2  # With fewer, it would never merge with its twin.
                 told[number] = Account(each.position, SILENT)
         for each in relations if adopted else ():
             kinds = words.place_relation, words.on_relation, words.near_relation
@@ -315,19 +313,13 @@ class ObjectMemory(Catalogue):
                 self.events.absent(track)
             elif track in news or not self.events.knows(track):
                 related |= self._layout.put(track)
-                if self._steady(track) and not changes.merged:
-                    self._announcer.sighted(track.number, track.position, track.place)
+                if track.seen == self.now and not changes.merged:
+                    self._announcer.sighted(track)
                 else:
                     self._announcer.changed(track.number)
                 self.events.present(track)
         for number in sorted(track.number for track in related):
             self._announcer.changed(number)
-
-    def _steady(self, track: Track) -> bool:
-        """Whether it has just had one more of many like sightings, and has not left its places."""
-        alike = track.pool.frames > WINDOW and track.labels.get(track.label, 0.0) > _ALIKE
-        housed = bool(track.place) or not self.places
-        return alike and housed and track.seen == self.now and not track.given
 
     def _account(self, number: int) -> Account | None:
         track, words = self._tracker.tracks.get(number), self.words

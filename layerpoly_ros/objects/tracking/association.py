@@ -72,9 +72,9 @@ def _row(seen: Sighting) -> Sequence[float]:
 
 
 def _gate(track: Track, turn: Turn) -> Sequence[float]:
-    """A track's row. One that has been still for a while keeps it until its position changes."""
-    anchor = track.anchor
-    if track.gate[0] is anchor.position:
+    """A track's row. One that has been still for a while keeps it, as long as that is right."""
+    anchor, basis = track.anchor, (track.anchor.position, turn.sensor.drift)
+    if track.gate[0] == basis:
         return track.gate[1]
     seconds, position, placed = turn.now - track.seen, track.position, track.placed
     if placed or not turn.frame.sited:
@@ -91,7 +91,7 @@ def _gate(track: Track, turn: Turn) -> Sequence[float]:
     reach += _GATE * math.sqrt(variance)
     row = *position, reach, _code(track.label), placed, math.hypot(*track.size) * placed
     if placed and not moves:
-        track.gate = anchor.position, row
+        track.gate = basis, row
     return row
 
 

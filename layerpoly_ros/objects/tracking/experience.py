@@ -154,7 +154,7 @@ class Habit:
         return self.mobility - excess * stayed / (stayed + assume.SHOWING)
 
     def note_thing(self) -> None:
-        """Count one that has come to be believed."""
+        """Count one that could have been seen to move."""
         kept = 1 - (self.things > 4 * assume.WINDOW) / (4 * assume.WINDOW)
         self.movers, self.things = kept * self.movers, kept * self.things + 1
 

@@ -29,7 +29,7 @@ def are_one(track: Track, seen: Sighting, other: Track, miss: float | None) -> b
     younger.twins[str(older.number)] = turns = min(turns, _MOST_TURNS)
     if len(younger.twins) > _MOST_TWINS:
         del younger.twins[min(younger.twins, key=lambda name: abs(younger.twins[name]))]
-    if min(track.sightings, other.sightings) < 2 or other.roaming > 0.5:
+    if 1 in (track.sightings, other.sightings) or other.roaming > 0.5:
         return False
     placed = track.placed and other.placed
     # Rays place things only roughly, so two boxes that are seen side by side outweigh an overlap.

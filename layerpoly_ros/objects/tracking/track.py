@@ -57,7 +57,7 @@ class Track:
     given: str = ""  # The class that a person gave it. See `corrections` for these three.
     denied_at: float = -math.inf
     denied_until: float = -math.inf
-    gate: tuple[Point, Sequence[float]] = ((), ())  # See `association`. It is not stored.
+    gate: tuple[object, Sequence[float]] = ((), ())  # See `association`. It is not stored.
 
     @classmethod
     def first(cls, number: int, seen: Sighting, tally: Tally, habit: Habit, now: float) -> Track:

@@ -60,7 +60,7 @@ class Tracker:
         self.now, interval = sensor.clock.advance(frame.sensor, frame.stamp, self.now)
         self.sensors.pop(frame.sensor, None)
         if self.sensors or interval < math.inf:
-            sensor.doubt = min(sensor.doubt + (assume.DRIFT * interval) ** 2, assume.MOST_DRIFT**2)
+            sensor.doubt = min(sensor.doubt + (assume.DRIFT * interval) ** 2, sensor.drift)
         self.sensors[frame.sensor], sensor.active = sensor, self.now
         if len(self.sensors) > MOST_SENSORS:
             oldest = next(iter(self.sensors))

@@ -51,9 +51,9 @@ def update(
 
 
 def count(track: Track, seen: Sighting, habit: Habit, now: float) -> None:
-    """Its class counts a thing once it is believed, and as a mover once it has plainly moved."""
-    if not track.confirmed and track.exists(now) >= BELIEVED:
-        track.confirmed = True
+    """Its class counts a thing once it has been seen for long enough to tell if it moves about."""
+    track.confirmed = track.confirmed or track.exists(now) >= BELIEVED
+    if track.confirmed and track.sightings == assume.RECALL:
         habit.note_thing()
     if track.roaming > 0.5 and track.confirmed and not track.moved and track.placed:
         sound = track.wrong_depth < 2 * assume.WRONG_DEPTH and track.existence.real > 0.95
