@@ -7,8 +7,8 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-import numpy as np
 import pytest
+from bag_messages import build
 
 from layerpoly_ros.errors import InputError
 from layerpoly_ros.formats import read_updates
@@ -41,21 +41,6 @@ def shipped(name):
     return typesys.get_types_from_msg(text, f"layerpoly_ros/msg/{name}")
 
 
-def message(store, kind, given):
-    values = {}
-    for name, (_, detail) in store.fielddefs[kind][1]:
-        if isinstance(detail, str):
-            values[name] = message(store, detail, given.get(name, {}))
-        elif isinstance(detail[0], str):
-            values[name] = given.get(name, "" if detail[0] == "string" else 0)
-        elif isinstance(item := detail[0][1], str):
-            values[name] = [message(store, item, each) for each in given.get(name, [])]
-        else:
-            items = given.get(name, [])
-            values[name] = items if item[0] == "string" else np.array(items, float)
-    return store.types[kind](**values)
-
-
 def record(
     path,
     storage="MCAP",
@@ -78,7 +63,7 @@ def record(
         for topic in topics:
             connection = bag.add_connection(topic, UPDATE, typestore=store)
             for index, update in enumerate(updates):
-                data = store.serialize_cdr(message(store, UPDATE, update | header), UPDATE)
+                data = store.serialize_cdr(build(store, UPDATE, update | header), UPDATE)
                 bag.write(
                     connection, int((100.5 + index * step) * 1e9), spoil(index + 1, bytes(data))
                 )

@@ -1,27 +1,12 @@
 """Real bags, from nested dicts."""
 
-import numpy as np
 import pytest
+from bag_messages import build
 from scenes import HOME
 
 from layerpoly_ros.objects.recordings import DEFINITIONS
 
 TF = "tf2_msgs/msg/TFMessage"
-
-
-def build(store, kind, given):
-    """A message from nested dicts, with the rest of its fields empty."""
-    values = {}
-    for name, (_, detail) in store.fielddefs[kind][1]:
-        if isinstance(detail, str):
-            values[name] = build(store, detail, given.get(name, {}))
-        elif isinstance(detail[0], str):
-            values[name] = given.get(name, "" if detail[0] == "string" else 0)
-        elif isinstance(item := detail[0][1], str):
-            values[name] = [build(store, item, each) for each in given.get(name, [])]
-        else:
-            values[name] = np.array(given.get(name, [0] * detail[1]), detail[0][1][0])
-    return store.types[kind](**values)
 
 
 def header(time, frame_id):
