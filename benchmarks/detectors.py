@@ -85,6 +85,65 @@ def calibration() -> None:
     print(f"\nBrier score: {ours:.3f}, and {theirs:.3f} for the detector's own score.")
 
 
+def corrections() -> None:
+    """Real recordings with a simulated correction of the map, at four times in each."""
+    posts = _lines(LANDMARKS / "frames.jsonl.gz")
+    runs = {
+        "Kitchen, positions": (COCO, _lines(KITCHEN)),
+        "Kitchen, boxes": (COCO, _lines(DATA / "kitchen" / "boxes.jsonl.gz")),
+        "Desk, every other frame": (
+            DATA / "desk" / "model.yaml",
+            _lines(DATA / "desk" / "frames.jsonl.gz")[::2],
+        ),
+        "Landmarks, one robot": (
+            LANDMARKS / "model.yaml",
+            [frame for frame in posts if frame["sensor"] == "robot3"],
+        ),
+    }
+    kinds = (0.3, 0), (2.0, 0), (0.5, 6)
+
+    def row(name: str, model: Path, frames: list[dict]) -> list[str]:
+        timed(plain := _memory(model), frames)
+        cuts = [len(frames) * tenths // 10 for tenths in (3, 5, 7, 9)]
+        cells = [name]
+        for kind in kinds:
+            counts = [_followed(_memory(model), plain, frames, cut, *kind) for cut in cuts]
+            kept, known, extra = np.sum(counts, axis=0)
+            cells.append(f"{kept / known:.0%}, {extra / len(cuts):+.1f}")
+        return cells
+
+    head = [f"{metres} m, {degrees} degrees" for metres, degrees in kinds]
+    table(["Recording", *head], (row(name, *run) for name, run in runs.items()))
+
+
+def _followed(
+    objects: ObjectMap,
+    plain: ObjectMap,
+    frames: list[dict],
+    cut: int,
+    metres: float,
+    degrees: float,
+) -> tuple[int, int, int]:
+    """The things that follow, of those known by the cut that `plain` keeps, and the extra ones."""
+    turn, pivot = Rotation.from_euler("z", degrees, degrees=True), np.array(frames[0]["pose"][:3])
+
+    def mapped(point: Iterable[float]) -> list[float]:
+        return (turn.apply(point - pivot) + pivot + [0.8 * metres, 0.6 * metres, 0]).tolist()
+
+    timed(objects, frames[:cut])
+    known = {each.id for each in objects.objects(0.5)}
+    for frame in frames[cut:]:
+        heading = (turn * Rotation.from_quat(frame["pose"][3:])).as_quat().tolist()
+        objects.observe({**frame, "pose": mapped(frame["pose"][:3]) + heading})
+    found, wanted = {each.id: each.position for each in objects.objects(0.5)}, plain.objects(0.5)
+    gaps = [
+        math.dist(found[each.id], mapped(each.position)) if each.id in found else math.inf
+        for each in wanted
+        if each.id in known
+    ]
+    return sum(gap < 0.2 for gap in gaps), len(gaps), len(found) - len(wanted)
+
+
 def picture() -> None:
     """Redraw the README's map, of the classes that the kitchen is scored on."""
     objects = _memory(COCO)

@@ -14,7 +14,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.detectors import calibration, picture, speed, timed
+from benchmarks.detectors import calibration, corrections, picture, speed, timed
 from benchmarks.landmarks import DATA, Data, Memory, NearestNeighbour, Score, StoneSoup
 from benchmarks.tables import table
 from layerpoly_ros.objects import ObjectMap
@@ -151,7 +151,7 @@ def million() -> None:
 
 
 def main() -> None:
-    real = speed, calibration, picture, landmarks, stress
+    real = speed, calibration, corrections, picture, landmarks, stress
     parts = {part.__name__: part for part in (*real, sizes, million)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.objects", description=__doc__)
     parser.add_argument("part", choices=parts)

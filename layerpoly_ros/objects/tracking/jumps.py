@@ -33,7 +33,7 @@ class Jump(NamedTuple):
 def chance(
     witness: Witness, home: Track, place: Point, share: float, moves: float, tally: Tally
 ) -> float:
-    """A witness's density with no jump: as that thing moved or at a bad depth, or as a new one.
+    """A witness's density with no jump: as that thing, drifted, moved or at a bad depth, or as new.
 
     `share` of the things around have its label, and the share `moves` of things get moved.
     """

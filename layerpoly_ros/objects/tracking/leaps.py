@@ -6,7 +6,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from layerpoly_ros.objects.gaussians import ZERO, Point, dot, minus, moved
+from layerpoly_ros.objects.gaussians import ZERO, Axes, Point, dot, minus, moved
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.jumps import Jump
 from layerpoly_ros.objects.tracking.sighting import Frame
@@ -20,28 +20,25 @@ class Odometer:
     """Follows the poses that one sensor gives."""
 
     def __init__(self) -> None:
-        self._frame: Frame | None = None
+        self._pose: tuple[Point, Axes] | None = None
         # Two velocities and rates of turn, since a leap spoils the latest.
         self._paces: deque[tuple[Point, float]] = deque([(ZERO, 0.0)], maxlen=2)
         self._leap, self._since = Warp(), -math.inf
 
     def advance(self, frame: Frame, interval: float, now: float) -> None:
         """Take in a pose, and note a leap if the sensor could hardly have come there."""
-        last, self._frame = self._frame, frame
+        last, self._pose = self._pose, (frame.origin, frame.axes)
         if last is None or interval > assume.JOURNEY:
             return
-        (a, b, _), (c, d, _) = frame.axes, last.axes
-        way = minus(frame.origin, last.origin)
+        (a, b, _), (c, d, _) = frame.axes, last[1]
+        way = minus(frame.origin, last[0])
         turn = math.atan2(dot(b, c) - dot(a, d), dot(a, c) + dot(b, d))
         errors = [
             (moved(way, pace, -interval), turn - rate * interval) for pace, rate in self._paces
         ]
         step, twist = min(errors, key=lambda error: math.hypot(*error[0]))
-        if (
-            assume.MOST_DRIFT + assume.AGILITY * interval**2
-            < math.hypot(*step)
-            < assume.FARTHEST_JUMP
-        ):
+        leeway = assume.MOST_DRIFT + assume.AGILITY * interval**2
+        if leeway < math.hypot(*step) < assume.FARTHEST_JUMP:
             self._leap, self._since = Warp(moved(ZERO, step, -1), -twist, frame.origin), now
         self._paces.append((moved(ZERO, way, 1 / interval), turn / interval))
 

@@ -27,11 +27,11 @@ from layerpoly_ros.objects.tracking import (
     visibility,
 )
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.alignment import Lookout
 from layerpoly_ros.objects.tracking.experience import MOST_LABELS, Habit, Sensor
 from layerpoly_ros.objects.tracking.explaining import Sighted
 from layerpoly_ros.objects.tracking.extent import first_boxes
 from layerpoly_ros.objects.tracking.jumps import Jump
+from layerpoly_ros.objects.tracking.lookout import Lookout
 from layerpoly_ros.objects.tracking.roster import Changes, Roster
 from layerpoly_ros.objects.tracking.sighting import Frame, Sighting
 from layerpoly_ros.objects.tracking.track import Track
