@@ -72,9 +72,8 @@ class ObjectMemory(Catalogue):
         if options.memory_store:
             parts = self._tracker, self._announcer, self._coverage, self.events
             self._storage = Storage(options.memory_store, words, *parts, warn)
+            self._rehouse(self._tracker.tracks.values())
             for track in self._tracker.tracks.values():
-                if self.places:
-                    track.place = self._plan.place_of(track.position, track.place) or track.place
                 if track.exists(self.now) >= BELIEVED:
                     self.events.mark(track)
             tracks = self._tracker.tracks.values()
@@ -113,6 +112,7 @@ class ObjectMemory(Catalogue):
                 rows.append(row)
         changes = self._tracker.step(checked.frame, interval, kept, screens)
         corrections.uphold(changes, self.now)
+        self._rehouse(changes.shifted)
         self.events.stamp = checked.frame.stamp
         names = [""] * checked.given
         for row, track in zip(rows, changes.identities, strict=True):
@@ -283,6 +283,11 @@ class ObjectMemory(Catalogue):
                 f"the places lie within {span(corners)}. Give their corners and z in metres in "
                 "the map frame, not in pixels"
             )
+
+    def _rehouse(self, tracks: Iterable[Track]) -> None:
+        """Put things in their places at once, when the map or the places may have changed."""
+        for track in tracks if self.places else ():
+            track.place = self._plan.place_of(track.position, track.place) or track.place
 
     def _locate(self, track: Track, named: str) -> None:
         """Put a thing in its place at once if it has none. A move takes `confirm_frames`."""

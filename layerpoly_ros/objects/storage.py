@@ -77,7 +77,8 @@ class Storage:
         self._unsaved.update(track.number for track in (*changes.touched, *changes.dropped))
         if sensor is not None:
             self._sensors.add(sensor)
-        self._write(lessons=self._revision % _LESSONS_EVERY == 0)
+        # Things that follow a map are right only with their sensors' new corrections.
+        self._write(lessons=self._revision % _LESSONS_EVERY == 0 or bool(changes.shifted))
 
     def save_told(self) -> None:
         """Record what the world is about to be told."""

@@ -2,9 +2,12 @@
 
 import math
 import random
+import shutil
 
 import pytest
 from scenes import KINDS, ROOM, Robot, Webcam, at, lap, thing
+
+from layerpoly_ros.objects import ObjectMap
 
 
 def camera(seed, **more):
@@ -79,6 +82,62 @@ def test_things_keep_their_ids_and_follow_a_drifting_map(seed, drift):
         lap(robot, drift=drift)
     assert set(robot.believed()) == names
     assert at(robot.believed(), *mapped(robot, ROOM), within=drift + 0.05)
+
+
+def test_a_pose_that_comes_in_steps_does_not_drag_the_map_along(seed):
+    robot, mark = camera(seed), thing(2, -30)
+    robot.look([mark], 10, y=-30)
+    row = [thing(2.5, y / 2, category=KINDS[y % 5]) for y in range(40)]
+    for step in range(400):
+        robot.lost = 0, -(step % 10) / 20
+        robot.look(row, y=step / 20)
+    assert robot.believed()["object1"].position == pytest.approx(mark["position"], abs=0.6)
+
+
+@pytest.mark.parametrize("period", [0.2, 0.5])
+@pytest.mark.parametrize("kind", ["person", "cup"])
+def test_company_that_sets_off_with_the_robot_does_not_move_the_map(seed, kind, period):
+    robot, mark = camera(seed, period=period), thing(2, -30)
+    robot.look([mark], 10, y=-30)
+    for step in range(-20, 20):
+        x = max(step, 0) * 1.2 * period
+        robot.look([thing(x + 2.5, y, category=kind) for y in (-0.8, 0, 0.8)], x=x)
+    assert robot.believed()["object1"].position == pytest.approx(mark["position"], abs=0.1)
+
+
+def test_a_camera_that_sees_nothing_does_not_hold_the_map_back(seed):
+    robot = camera(seed)
+    for robot.lost in [(0, 0)] * 20 + [(0.8, -0.6)] * 5:
+        robot.look(ROOM, yaw=0.4)
+        robot.look([], yaw=math.pi, sensor="rear")
+    assert at(robot.believed(), *mapped(robot, ROOM[:2]))
+
+
+def test_things_out_of_sight_follow_the_map_into_another_place(places):
+    robot = Robot({"places": places})
+    lap(robot)
+    robot.look(ROOM, 10, yaw=3.5)
+    assert robot.believed()["object1"].place == "kitchen"
+    robot.lost = 0, 1
+    robot.look(ROOM, yaw=3.5)
+    assert robot.believed()["object1"].place == "office"
+    assert "in(object1,office)" in robot.relations()
+
+
+def test_a_crash_just_after_a_correction_leaves_things_and_sensors_in_step(tmp_path):
+    robot = Robot({"memory_store": str(tmp_path / "objects.db")})
+    # The first camera's correction has been stored by the time that the second agrees.
+    for front, rear in [(0, 0)] * 10 + [(1, 0)] * 30 + [(1, 1)]:
+        for sensor, yaw, lost in (("front", 0.4, front), ("rear", 3.5, rear)):
+            robot.lost = 0.8 * lost, -0.6 * lost
+            robot.look(ROOM, yaw=yaw, sensor=sensor)
+    names = set(robot.believed())
+    for part in tmp_path.glob("objects.db*"):
+        shutil.copy(part, str(part).replace("objects.db", "copy.db"))
+    robot.map.close()
+    with ObjectMap(robot.world, memory_store=str(tmp_path / "copy.db")) as robot.map:
+        assert set(robot.look(ROOM, 5, yaw=0.4, sensor="front")) < names
+        assert at(robot.believed(), *mapped(robot, ROOM[:2] + ROOM[4:6]))
 
 
 def test_one_thing_that_was_moved_does_not_move_the_map(seed):

@@ -75,6 +75,7 @@ DRIFT = 0.005  # Metres a second by which a sensor's map creeps.
 MOST_DRIFT = 0.1  # Metres by which it differs from one visit to the next, short of a jump.
 JUMP = 3e-3  # The chance that things out of place show a corrected map.
 FARTHEST_JUMP = 2.5  # Metres.
+LURCH = 1.5  # Metres a second by which a sensor's velocity can change between frames.
 TWIST = 0.1  # Radians by which a correction turns the map.
 MOVED = 0.02  # The chance that a still thing has been put elsewhere since it was last seen.
 NEIGHBOURS = 0.3  # Things on a square metre of floor, which could match by chance.

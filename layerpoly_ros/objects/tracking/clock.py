@@ -27,6 +27,11 @@ class SensorClock:
     late: int = 0
     latest_late: float = -math.inf
 
+    @property
+    def time(self) -> float:
+        """The memory's time of its last frame."""
+        return self.latest + self.offset
+
     def advance(self, sensor: str, stamp: float, now: float) -> tuple[float, float]:
         """The memory's time after this frame, and the seconds since the sensor's last one."""
         interval = stamp - self.latest

@@ -58,7 +58,7 @@ class Sensor:
     """One viewpoint's record."""
 
     clock: SensorClock = field(default_factory=SensorClock)
-    active: float = 0.0  # When it last sent a frame.
+    active: float = -math.inf  # When things last bore out its `warp`.
     frames: float = 0.0  # Up to a window's worth, as are `rays`.
     scale: float = 1.0  # What its covariances must be multiplied by.
     offset: Point = ZERO  # These three are its `warp`.

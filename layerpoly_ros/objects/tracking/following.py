@@ -22,6 +22,7 @@ def correct(roster: Roster, jump: Jump, witnesses: Mapping[Track, Witness], turn
     """Correct a sensor's pose, and with it the things that it has placed since the jump."""
     sensor, name, warp = turn.sensor, turn.frame.sensor, jump.warp
     sensor.warp, sensor.doubt = sensor.warp.then(warp), (assume.MOST_DRIFT / 2) ** 2
+    sensor.active = turn.now
     for track in roster.tracks.values():
         witness = witnesses.get(track)
         if witness is None or witness.last < jump.since:
@@ -46,8 +47,14 @@ def _put_back(witness: Witness, since: float) -> bool:
 
 
 def follow(roster: Roster, sensors: Iterable[Sensor], interval: float, now: float) -> Warp | None:
-    """The error that all sensors at work share is the map's. Gives what the things took of it."""
-    active = [sensor for sensor in sensors if now - sensor.active < assume.PAUSE]
+    """The error that all sensors share is the map's. Gives what the things took of it.
+
+    Those that have lately seen things in their places decide, and the rest go along with the map.
+    """
+    working = [each for each in sensors if now - each.clock.time < assume.PAUSE]
+    active = [each for each in working if now - each.active < assume.PAUSE] or working
+    if not active:
+        return None
     shared = min((sensor.warp for sensor in active), key=_extent)
     large = _extent(shared) > assume.MOST_DRIFT
     back = shared.undone(1.0 if large else min(interval / len(active) / _RELAXES, 1.0))
@@ -61,8 +68,7 @@ def follow(roster: Roster, sensors: Iterable[Sensor], interval: float, now: floa
 
 
 def _extent(warp: Warp) -> float:
-    """How far it moves things within sight of its pivot."""
-    return math.hypot(*warp.step, warp.turn * assume.SIGHT)
+    return warp.extent(assume.SIGHT)
 
 
 def _shift(roster: Roster, track: Track, warp: Warp) -> None:

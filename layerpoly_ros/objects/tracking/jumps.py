@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
 from layerpoly_ros.objects import gaussians
@@ -54,23 +55,24 @@ def jumps(lead: Witness, home: Home, witnesses: Sequence[Witness], sensor: str) 
     fitted = _Fit(lead.position, home.position, 1 / lead.variance, assume.TWIST**-2)
     fitted.odds = math.log(assume.JUMP * _any(minus(home.position, lead.position)) / home.chance)
     fitted.homes[lead.track], fitted.after = home.track, home.last
-    for witness in _latest_first(witnesses):
-        if witness.since <= fitted.after:
+    for since, group in groupby(_latest_first(witnesses), key=lambda each: each.since):
+        if since <= fitted.after:
             return
-        taken = witness is lead or fitted.take(witness, min(witness.since, lead.since))
-        if taken and witness.since <= lead.since and len(fitted.homes) > 1:
+        taken = [each is lead or fitted.take(each, min(since, lead.since)) for each in group]
+        if any(taken) and since <= lead.since and len(fitted.homes) > 1 and fitted.odds > 0:
             foreign = all(each.finder not in ("", sensor) for each in fitted.homes.values())
             heard = [each for each in witnesses if not foreign or each.track.finder != sensor]
-            yield fitted.jump(witness.since, heard)._replace(foreign=foreign)
+            yield fitted.jump(since, heard)._replace(foreign=foreign)
 
 
-def undoing(taken: Jump, witnesses: Sequence[Witness]) -> Jump:
-    """That a jump which was taken never happened. Then every thing goes back exactly."""
-    back = taken.warp.undone()
-    fitted = _Fit(back.pivot, back.of(back.pivot), _SURE, _SURE, _SURE * back.turn, -taken.odds)
+def known(warp: Warp, since: float, odds: float, witnesses: Sequence[Witness]) -> Jump:
+    """What the witnesses say of a jump that is known exactly, and had those log odds."""
+    fitted = _Fit(warp.pivot, warp.of(warp.pivot), weight=_SURE, leverage=_SURE)
+    fitted.torque, fitted.odds = _SURE * warp.turn, odds
     for witness in _latest_first(witnesses):
-        fitted.take(witness, taken.since)
-    return fitted.jump(taken.since, witnesses)
+        if witness.since >= since:
+            fitted.take(witness, since)
+    return fitted.jump(since, witnesses)
 
 
 def _latest_first(witnesses: Sequence[Witness]) -> list[Witness]:

@@ -23,29 +23,41 @@ class Odometer:
         self._pose: tuple[Point, Axes] | None = None
         # Two velocities and rates of turn, since a leap spoils the latest.
         self._paces: deque[tuple[Point, float]] = deque([(ZERO, 0.0)], maxlen=2)
-        self._leap, self._since = Warp(), -math.inf
+        # The size of recent jumps. More of them are only a pose that comes in steps.
+        self._rough = 0.0
+        self._leap, self._since, self._open = Warp(), -math.inf, False
 
     def advance(self, frame: Frame, interval: float, now: float) -> None:
-        """Take in a pose, and note a leap if the sensor could hardly have come there."""
+        """Take in a pose, and note a leap if the sensor could hardly have come there, or back."""
         last, self._pose = self._pose, (frame.origin, frame.axes)
         if last is None or interval > assume.JOURNEY:
             return
         (a, b, _), (c, d, _) = frame.axes, last[1]
         way = minus(frame.origin, last[0])
         turn = math.atan2(dot(b, c) - dot(a, d), dot(a, c) + dot(b, d))
-        errors = [
-            (moved(way, pace, -interval), turn - rate * interval) for pace, rate in self._paces
+        leaps = [
+            Warp(minus(moved(ZERO, pace, interval), way), rate * interval - turn, frame.origin)
+            for pace, rate in self._paces
         ]
-        step, twist = min(errors, key=lambda error: math.hypot(*error[0]))
-        leeway = assume.MOST_DRIFT + assume.AGILITY * interval**2
-        if leeway < math.hypot(*step) < assume.FARTHEST_JUMP:
-            self._leap, self._since = Warp(moved(ZERO, step, -1), -twist, frame.origin), now
+        leap = min(leaps, key=lambda each: each.extent(assume.RANGE))
         self._paces.append((moved(ZERO, way, 1 / interval), turn / interval))
+        size, leeway = leap.extent(assume.RANGE), assume.MOST_DRIFT + assume.LURCH * interval
+        self._rough *= math.exp(-interval / assume.PAUSE)
+        recent = now - self._since < assume.JOURNEY
+        back = recent and leap.then(self._leap).extent(assume.RANGE) < leeway
+        if leeway < size < assume.FARTHEST_JUMP:
+            if back or size > 2 * self._rough:
+                self._leap, self._since, self._open = leap, now, True
+            else:
+                self._rough = max(self._rough, size)
 
-    def jump(self, warp: Warp, evidence: Evidence, now: float) -> Jump | None:
-        """What to add to the sensor's `warp`, if the sightings show that a recent leap was one."""
+    def decide(self, warp: Warp, evidence: Evidence, now: float) -> Jump | None:
+        """What to add to the sensor's `warp`, if the sightings show that a recent leap was a jump.
+
+        The question stays open while they show too little either way.
+        """
         since, leap = self._since, self._leap
-        if now - since > assume.PAUSE:
+        if not self._open or now - since > assume.PAUSE:
             return None
         plain = evidence(warp, since)
         trials = [
@@ -56,8 +68,9 @@ class Odometer:
         odds = math.log(assume.JUMP) + sum(gains)
         # One thing alone that seems to have come along may be another of its kind.
         shown = odds > 0 and sum(gain > 1 for gain in gains) > 1
-        if shown or odds < 2 * math.log(assume.JUMP):
-            self._since = -math.inf
-        pivot = warp.of(leap.pivot)
+        self._open = not shown and odds > 2 * math.log(assume.JUMP)
+        if not shown:
+            return None
+        self._rough, pivot = leap.extent(assume.RANGE), warp.of(leap.pivot)
         added = Warp(minus(warp.of(trial.of(leap.pivot)), pivot), trial.turn, pivot)
-        return Jump(odds, since, added, (leap.turn / 2) ** 2, {}) if shown else None
+        return Jump(odds, since, added, (leap.turn / 2) ** 2, {})

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.experience import Sensor
 from layerpoly_ros.objects.tracking.explaining import Sighted
-from layerpoly_ros.objects.tracking.jumps import Jump, chance, jumps, undoing
-from layerpoly_ros.objects.tracking.leaps import Odometer
+from layerpoly_ros.objects.tracking.jumps import Jump, chance, jumps, known
+from layerpoly_ros.objects.tracking.leaps import Evidence, Odometer
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.turn import Turn
 from layerpoly_ros.objects.tracking.warp import Warp
@@ -24,14 +24,25 @@ class Lookout:
     """Watches one sensor for a jump: several things are out of place, all in the same way."""
 
     def __init__(self) -> None:
-        self.odometer = Odometer()
+        self._odometer = Odometer()
         self._witnesses: dict[Track, Witness] = {}  # The last that was seen comes last.
         self._horizon = -math.inf  # They are all that it has seen since.
         self._moves = assume.MOVED  # The share of those before that seemed to have been moved.
         self._taken: Jump | None = None  # While all that it has seen since are still witnesses.
 
+    def leap(self, given: Turn, interval: float, evidence: Evidence) -> Jump | None:
+        """Take in a frame's pose as it was given. Gives a jump that its leaps have shown."""
+        self._odometer.advance(given.frame, interval, given.now)
+        if jump := self._odometer.decide(given.sensor.warp, evidence, given.now):
+            found = known(jump.warp, jump.since, 0.0, list(self._witnesses.values()))
+            return jump._replace(homes=found.homes)
+        return None
+
     def watch(self, sighted: Sighted, nearby: Sequence[Track], turn: Turn) -> Jump | None:
-        """Take in a frame's sightings, before their tracks do. Gives the likeliest jump, if any."""
+        """Take in a frame's sightings, before their tracks do. Gives the likeliest jump, if any.
+
+        A thing in its place bears out the sensor's pose, and belongs to no one sensor's map.
+        """
         witnesses, due, now = self._witnesses, [], turn.now
         for track, (seen, why) in sighted.items():
             witness = witnesses[track] = followed(witnesses.pop(track, None), track, seen, why, now)
@@ -39,6 +50,8 @@ class Lookout:
                 continue
             if track.finder != turn.frame.sensor and not witness.anchor:
                 track.finder = ""
+            if witness.count > STAY and track.landmark and not witness.homes:
+                turn.sensor.active = now
             if witness.count in _VOTES_AT and witness.since > self._horizon:
                 due.append(witness)
         while len(witnesses) > _MOST_WITNESSES + 2 * len(sighted):
@@ -74,14 +87,15 @@ class Lookout:
             each.homes = [home._replace(last=self._last(home.track)) for home in each.homes]
         leads.sort(key=lambda lead: math.dist(lead[0].position, lead[1].position))
         found = [jump for lead in leads[:_MOST_LEADS] for jump in jumps(*lead, present, sensor)]
-        found += [undoing(self._taken, present)] if self._taken else []
+        if taken := self._taken:  # If it never happened, every thing goes back exactly.
+            found.append(known(taken.warp.undone(), taken.since, -taken.odds, present))
         best = max(found, key=lambda jump: jump.odds, default=None)
         return best if best and best.odds > 0 else None
 
     def _homes(self, witness: Witness, nearby: Sequence[Track], sensor: Sensor) -> list[Home]:
         """The nearest like things that were at rest and there, until about when it came."""
-        label, known = witness.track.label, [track for track in nearby if track.confirmed]
-        alike, places = [track for track in known if track.label == label], {}
+        label, sure = witness.track.label, [track for track in nearby if track.confirmed]
+        alike, places = [track for track in sure if track.label == label and track.landmark], {}
         for track in alike:
             other, life = self._witnesses.get(track), track.existence
             anchor = other.anchor if other else None
@@ -90,7 +104,7 @@ class Lookout:
             if rests and there and self._last(track) < witness.since:
                 places[track] = (anchor or track.anchor).position
         gaps = {track: math.dist(place, witness.position) for track, place in places.items()}
-        share = max(len(alike) / (len(known) + 1), assume.RETURN)
+        share = max(len(alike) / (len(sure) + 1), assume.RETURN)
         rates = share, max(self._moves, assume.MOVED), sensor.tally(label)
         return [
             Home(each, places[each], self._last(each), chance(witness, each, places[each], *rates))
@@ -102,5 +116,5 @@ class Lookout:
         """The latest time at which this sensor may have seen a thing in place, or it was found."""
         last = max(track.born, self._horizon)
         if witness := self._witnesses.get(track):
-            return max(last, witness.before[1] if witness.anchor else witness.last)
+            return max(last, witness.left if witness.anchor else witness.last)
         return last

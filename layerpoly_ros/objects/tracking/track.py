@@ -127,6 +127,11 @@ class Track:
         return self.roaming < self.existence.mobility * assume.LOOK
 
     @property
+    def landmark(self) -> bool:
+        """Whether it can show a map's error. People move together, and along with a robot."""
+        return self.confirmed and self.existence.mobility < assume.LIVING_MOBILITY / 2
+
+    @property
     def likelihood(self) -> np.ndarray:
         """Of its frames, over the model's classes. It is empty if they said nothing."""
         return self.pool.likelihood(assume.READINGS)

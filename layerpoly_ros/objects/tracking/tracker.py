@@ -61,7 +61,7 @@ class Tracker:
         self.sensors.pop(frame.sensor, None)
         if self.sensors or interval < math.inf:
             sensor.doubt = min(sensor.doubt + (assume.DRIFT * interval) ** 2, sensor.drift)
-        self.sensors[frame.sensor], sensor.active = sensor, self.now
+        self.sensors[frame.sensor] = sensor
         if len(self.sensors) > MOST_SENSORS:
             oldest = next(iter(self.sensors))
             del self.sensors[oldest]
@@ -82,9 +82,8 @@ class Tracker:
         for each in seen:
             each.spread = scaled(each.spread, sensor.scale)
         lookout, given = self._lookouts[frame.sensor], Turn(frame, sensor, interval, now)
-        lookout.odometer.advance(frame, interval, now)
-        if jump := lookout.odometer.jump(sensor.warp, partial(self._evidence, given, seen), now):
-            self._correct(jump, given)
+        if leap := lookout.leap(given, interval, partial(self._evidence, given, seen)):
+            self._correct(leap, given)
         frame = alignment.aligned(frame, seen, sensor.warp)
         turn, nearby = Turn(frame, sensor, interval, now), self._nearby(frame, sensor, seen)
 
@@ -114,8 +113,8 @@ class Tracker:
         if jump:
             self._correct(jump, turn)
         if warp := following.follow(self.roster, self.sensors.values(), interval, now):
-            for lookout in self._lookouts.values():
-                lookout.shift(warp)
+            for other_lookout in self._lookouts.values():
+                other_lookout.shift(warp)
         for keep, drop in self.roster.changes.merged:
             tracks = {row: keep if track is drop else track for row, track in tracks.items()}
         self.roster.changes.identities = [tracks[first] for first in firsts]
@@ -168,7 +167,7 @@ class Tracker:
         seen = [replace(each) for each in seen]
         turn = Turn(alignment.aligned(given.frame, seen, warp), given.sensor, math.inf, given.now)
         nearby = self._nearby(turn.frame, turn.sensor, seen)
-        known = [track for track in nearby if track.confirmed and track.born < since]
+        known = [track for track in nearby if track.landmark and track.born < since]
         return [
             math.log1p(sum(why.resting for why in each.values()) / assume.NEWCOMERS)
             for each in association.explanations(turn, seen, known)

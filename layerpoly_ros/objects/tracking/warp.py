@@ -25,6 +25,10 @@ class Warp(NamedTuple):
             point = moved(self.pivot, rotated(minus(point, self.pivot), self.axes))
         return moved(point, self.step)
 
+    def extent(self, reach: float) -> float:
+        """About how far it moves what is so far from its pivot."""
+        return math.hypot(*self.step, self.turn * reach)
+
     def then(self, other: Warp) -> Warp:
         """Both in turn, about the pivot of the last one that turns."""
         pivot = other.pivot if other.turn else self.pivot

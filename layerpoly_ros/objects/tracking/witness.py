@@ -38,7 +38,8 @@ class Witness:
     last: float
     count: int = 1
     anchor: Anchor | None = None  # The track's own, if it was elsewhere before.
-    before: tuple[float, float] = (-math.inf, -math.inf)  # From when to when it was there.
+    came: float = -math.inf  # From when to when it was there.
+    left: float = -math.inf
     rival: Witness | None = None  # Its latest sightings, if they are elsewhere again.
     homes: list[Home] = field(default_factory=list)
 
@@ -49,7 +50,7 @@ class Witness:
 
     def kept_through(self, time: float) -> bool:
         """Whether it was seen in one place before and after."""
-        return self.since < time <= self.last or self.before[0] < time <= self.before[1]
+        return self.since < time <= self.last or self.came < time <= self.left
 
     def agrees(self, position: Point, seen: Sighting, now: float, count: int = 1) -> bool:
         """Take in the mean of some sightings, if it is in the same place."""
@@ -84,8 +85,8 @@ def followed(
         return witness
     rival = witness.rival
     if not (rival and rival.agrees(position, seen, now)):
-        before = witness.since, witness.last
-        witness.rival = Witness(track, seen, position, now, now, 1, replace(anchor), before)
+        witness.rival = rival = Witness(track, seen, position, now, now, anchor=replace(anchor))
+        rival.came, rival.left = witness.since, witness.last
     elif rival.count >= STAY and not witness.agrees(rival.position, seen, now, STAY):
         return rival
     return witness
