@@ -5,6 +5,8 @@ import math
 import pytest
 from scenes import Robot, at, thing
 
+from layerpoly_ros.objects.tracking import association
+
 CUP, BOOK = thing(2, 0), thing(2, 0.6, category="book")
 AWAY = {"yaw": math.pi}
 CAMERAS = {
@@ -166,6 +168,20 @@ def test_things_that_are_often_borrowed_do_not_teach_that_misses_mean_nothing(se
         robot.look([BOOK], 12)
     robot.look([BOOK], 28)
     assert at(robot.believed(), BOOK)
+
+
+def test_a_thing_that_went_long_ago_costs_a_frame_nothing_and_can_come_back(monkeypatch):
+    robot = Robot()
+    names = robot.look([CUP, BOOK], 20)
+    robot.look([BOOK], 50)
+    robot.time += 600
+    robot.look([BOOK])
+    weighed, gate = [], association._gate
+    monkeypatch.setattr(association, "_gate", lambda *a: weighed.append(a[0].label) or gate(*a))
+    robot.look([BOOK], 5)
+    assert set(weighed) == {"book"}
+    assert robot.look([CUP, BOOK], 5) == names
+    assert set(robot.believed()) == set(names)
 
 
 def test_another_class_where_a_thing_has_gone_is_another_thing():

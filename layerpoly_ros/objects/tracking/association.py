@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
@@ -34,6 +34,19 @@ def explanations(turn: Turn, sightings: Sequence[Sighting], tracks: Sequence[Tra
         for row, column in near_pairs(ours, theirs, turn.frame.origin, _UNLIKE):
             rivals[row].append(tracks[column])
     return [_options(seen, near, turn) for seen, near in zip(sightings, rivals, strict=True)]
+
+
+def add_returns(
+    turn: Turn, sightings: Sequence[Sighting], options: Options, gone: Callable[[], list[Track]]
+) -> None:
+    """What no known thing explains in its place may be a thing that had gone."""
+    rows = [
+        row for row, each in enumerate(options) if not any(why.in_place for why in each.values())
+    ]
+    if rows and (tracks := gone()):
+        found = explanations(turn, [sightings[row] for row in rows], tracks)
+        for row, more in zip(rows, found, strict=True):
+            options[row].update(more)
 
 
 def _options(seen: Sighting, near: list[Track], turn: Turn) -> dict[Track, Explanation]:

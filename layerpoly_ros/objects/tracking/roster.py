@@ -12,6 +12,7 @@ from layerpoly_ros.objects.tracking.index import Index
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 
 _MOST_GONE = 1000  # Things that have gone keep their ids, in case they come back.
+_LATELY = 60.0  # Seconds after its last miss, in which a jump or a merge may still claim one.
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Roster:
         self.max_objects = max_objects
         self.tracks: dict[int, Track] = {}
         self.index = Index()
+        self.archive = Index()  # Those that went a while ago, in place of `index`.
         self.changes = Changes()
         self.unplaced: set[Track] = set()
         self._gone: dict[Track, None] = {}
@@ -54,6 +56,7 @@ class Roster:
         self._gone.pop(track, None)
         self._due.pop(track.number, None)
         self.index.discard(track)
+        self.archive.discard(track)
         self.unplaced.discard(track)
         self.changes.dropped.append(track)
 
@@ -85,6 +88,12 @@ class Roster:
             self._gone[track] = None
             if len(self._gone) > _MOST_GONE:
                 self.drop(next(iter(self._gone)))
+            due = track.existence.time + _LATELY
+            if now >= due:
+                self.index.discard(track)
+                self.archive.put(track)
+                return
+            self._schedule(track, due)
         else:
             due = track.seen + assume.JOURNEY * (3 if track.confirmed or not track.placed else 1)
             absent = sum(track.existence.presence(now)) < assume.RETURN
@@ -92,6 +101,7 @@ class Roster:
                 self.drop(track)
                 return
             self._schedule(track, due)
+        self.archive.discard(track)
         self.index.put(track)
 
     def _schedule(self, track: Track, due: float) -> None:

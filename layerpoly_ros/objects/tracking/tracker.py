@@ -85,9 +85,11 @@ class Tracker:
         if leap := lookout.leap(given, interval, partial(self._evidence, given, seen)):
             self._correct(leap, given)
         frame = alignment.aligned(frame, seen, sensor.warp)
-        turn, nearby = Turn(frame, sensor, interval, now), self._nearby(frame, sensor, seen)
+        turn = Turn(frame, sensor, interval, now)
+        nearby = self._nearby(turn, seen)
 
         options = association.explanations(turn, seen, nearby)
+        association.add_returns(turn, seen, options, partial(self._nearby, turn, seen, gone=True))
         newcomers = list(map(sensor.newcomers, seen))
         matches = association.assign(options, newcomers)
         sighted: Sighted = {}
@@ -146,10 +148,11 @@ class Tracker:
             found = self.habits[label] = Habit.of(label)
         return found
 
-    def _nearby(self, frame: Frame, sensor: Sensor, seen: Sequence[Sighting]) -> list[Track]:
+    def _nearby(self, turn: Turn, seen: Sequence[Sighting], gone: bool = False) -> list[Track]:
         """Those in a ball that holds the view, and every track that a sighting could be of."""
+        frame = turn.frame
         if frame.view:
-            far = max(assume.SIGHT, 2 * sensor.reach)
+            far = max(assume.SIGHT, 2 * turn.sensor.reach)
             rays = not all(each.ranged for each in seen)
             centre, radius = visibility.ball(
                 frame, frame.view, far if rays else min(far, frame.view.far)
@@ -161,12 +164,12 @@ class Tracker:
         for each in seen:
             reach = math.dist(centre, each.position) + assume.FARTHEST_JUMP + each.range / 4
             radius = max(radius, reach)
-        return self.roster.index.within(centre, radius)
+        return (self.roster.archive if gone else self.roster.index).within(centre, radius)
 
     def _evidence(self, given: Turn, seen: list[Sighting], warp: Warp, since: float) -> list[float]:
         seen = [replace(each) for each in seen]
         turn = Turn(alignment.aligned(given.frame, seen, warp), given.sensor, math.inf, given.now)
-        nearby = self._nearby(turn.frame, turn.sensor, seen)
+        nearby = self._nearby(turn, seen)
         known = [track for track in nearby if track.landmark and track.born < since]
         return [
             math.log1p(sum(why.resting for why in each.values()) / assume.NEWCOMERS)
