@@ -141,12 +141,19 @@ def million() -> None:
     objects, frames = ObjectMap(World.from_file(HOME)), aisles(100, turnover=0.1)
 
     def row(part: int) -> list[str]:
-        times = timed(objects, itertools.islice(frames, 100_000))
+        timed(objects, itertools.islice(frames, 96_000))
+        # A machine's speed drifts, so the last frames take turns with those of a young memory.
+        young, early = ObjectMap(World.from_file(HOME)), aisles(100, turnover=0.1)
+        ours, theirs = [], []
+        for _ in range(40):
+            ours += timed(objects, itertools.islice(frames, 100))
+            theirs += timed(young, itertools.islice(early, 100))
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         counts = (f"{len(objects.objects(least)):,}" for least in (0.5, 0))
-        return [f"{part * 100_000:,}", *counts, f"{median(times):.2f}", f"{peak:.0f}"]
+        times = (f"{median(each):.2f}" for each in (ours, theirs))
+        return [f"{part * 100_000:,}", *counts, *times, f"{peak:.0f}"]
 
-    head = ["Frames", "Believed", "Remembered", "Median frame, ms", "Peak memory, MB"]
+    head = ["Frames", "Believed", "Remembered", "Median frame, ms", "When young", "Peak memory, MB"]
     table(head, map(row, range(1, 11)))
 
 

@@ -86,7 +86,8 @@ def _row(seen: Sighting) -> Sequence[float]:
 
 def _gate(track: Track, turn: Turn) -> Sequence[float]:
     """A track's row. One that has been still for a while keeps it, as long as that is right."""
-    anchor, basis = track.anchor, (track.anchor.position, turn.sensor.drift)
+    anchor = track.anchor
+    basis = anchor.position, turn.sensor.drift
     if track.gate[0] == basis:
         return track.gate[1]
     seconds, position, placed = turn.now - track.seen, track.position, track.placed

@@ -75,13 +75,15 @@ def _chances(track: Track, seen: Sighting, same: float, turn: Turn) -> tuple[flo
     """That it is detected at rest, and under way, each against its being missed or absent."""
     seconds, detection = turn.now - track.seen, turn[track].detection
     resting, moving = track.existence.presence(turn.now)
-    missed = 1 - min(resting + moving, 1.0) * detection if turn.frame.view else 1.0
+    present = resting + moving
+    missed = 1 - (present if present < 1 else 1.0) * detection if turn.frame.view else 1.0
     followed = math.exp(-seconds / assume.JOURNEY)
     if track.confirmed and (resting < assume.RETURN or track.roaming > assume.RETURN):
         resting = max(resting, assume.RETURN * same * (1 - track.roaming))
         moving = max(moving, assume.RETURN * same * track.roaming * followed)
     if seconds < assume.WATCHED and seen.ranged:
-        moving = max(moving, assume.SETTING_OFF * resting * seconds / assume.PAUSE)
+        sets_off = assume.SETTING_OFF * resting * seconds / assume.PAUSE
+        moving = moving if moving > sets_off else sets_off
     factor = detection / missed
     if seen.hint and track.hints.get(turn.frame.sensor) == seen.hint:
         factor *= 1 + assume.TRACKER_ID * followed

@@ -23,6 +23,9 @@ class Index:
         self._fixed: dict[Track, Point] = {}
         self._loose: dict[Track, None] = {}
 
+    def __len__(self) -> int:
+        return len(self._fixed) + len(self._loose)
+
     def put(self, track: Track) -> None:
         """Add a track, or hear that it may have moved."""
         fixed = self._fixed.get(track)

@@ -43,9 +43,9 @@ class Odometer:
         self._paces.append((moved(ZERO, way, 1 / interval), turn / interval))
         size, leeway = leap.extent(assume.RANGE), assume.MOST_DRIFT + assume.LURCH * interval
         self._rough *= math.exp(-interval / assume.PAUSE)
-        recent = now - self._since < assume.JOURNEY
-        back = recent and leap.then(self._leap).extent(assume.RANGE) < leeway
         if leeway < size < assume.FARTHEST_JUMP:
+            recent = now - self._since < assume.JOURNEY
+            back = recent and leap.then(self._leap).extent(assume.RANGE) < leeway
             if back or size > 2 * self._rough:
                 self._leap, self._since, self._open = leap, now, True
             else:

@@ -76,6 +76,8 @@ class Roster:
 
     def _review(self, track: Track, now: float) -> None:
         exists = track.exists(now)
+        if track in self._gone:
+            self.archive.discard(track)
         (self.unplaced.discard if track.placed else self.unplaced.add)(track)
         if exists >= assume.RETURN:
             self._gone.pop(track, None)
@@ -101,7 +103,6 @@ class Roster:
                 self.drop(track)
                 return
             self._schedule(track, due)
-        self.archive.discard(track)
         self.index.put(track)
 
     def _schedule(self, track: Track, due: float) -> None:

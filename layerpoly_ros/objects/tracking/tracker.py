@@ -16,7 +16,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from layerpoly_ros.objects.gaussians import Point, scaled
+from layerpoly_ros.objects.gaussians import NO_SPREAD, Point, plus
 from layerpoly_ros.objects.places import Plan
 from layerpoly_ros.objects.tracking import (
     alignment,
@@ -80,7 +80,7 @@ class Tracker:
         rows = sorted(set(firsts))
         seen = [sightings[row] for row in rows]
         for each in seen:
-            each.spread = scaled(each.spread, sensor.scale)
+            each.spread = plus(NO_SPREAD, each.spread, sensor.scale)
         lookout, given = self._lookouts[frame.sensor], Turn(frame, sensor, interval, now)
         if leap := lookout.leap(given, interval, partial(self._evidence, given, seen)):
             self._correct(leap, given)
@@ -89,7 +89,9 @@ class Tracker:
         nearby = self._nearby(turn, seen)
 
         options = association.explanations(turn, seen, nearby)
-        association.add_returns(turn, seen, options, partial(self._nearby, turn, seen, gone=True))
+        if self.roster.archive:
+            gone = partial(self._nearby, turn, seen, gone=True)
+            association.add_returns(turn, seen, options, gone)
         newcomers = list(map(sensor.newcomers, seen))
         matches = association.assign(options, newcomers)
         sighted: Sighted = {}

@@ -39,9 +39,9 @@ def outlook(spots: list[Spot], frame: Frame, position: Point) -> Outlook:
         view = x / distance, y / distance, z / distance, math.log(distance)
     hits, misses, looks, nearest = smoothed(spots, view, assume.VIEWPOINT)
     hits, misses = hits + assume.HITS, misses + assume.MISSES
-    detection = max(hits / (hits + misses), assume.FLICKER * (1 - assume.HITS / hits))
+    rate, least = hits / (hits + misses), assume.FLICKER * (1 - assume.HITS / hits)
     spot = spots[nearest] if nearest >= 0 else [*view, 0.0, 0.0, 0.0]
-    return Outlook(detection, 1 / (1 + looks), spot, view)
+    return Outlook(rate if rate > least else least, 1 / (1 + looks), spot, view)
 
 
 @twinned
