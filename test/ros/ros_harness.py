@@ -70,7 +70,10 @@ class Process(subprocess.Popen):
 
     @property
     def output(self):
-        return self.log.read_text(errors="replace")
+        """Whole lines while it runs: an unbuffered `print` writes a line in several parts."""
+        ended = self.poll() is not None
+        text = self.log.read_text(errors="replace")
+        return text if ended else text[: text.rfind("\n") + 1]
 
     def stop(self, how=signal.SIGINT):
         """Signal it, and return its exit code."""

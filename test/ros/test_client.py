@@ -144,7 +144,7 @@ def test_the_manuals_example_runs(ros):
     code += "print('the end', flush=True)"  # How rclpy exits after that is not ours to test.
     example = ros.run(sys.executable, "-c", code, *ros_args(ros.namespace))
     ros.until(lambda: "the end" in example.output or example.poll() is not None)
-    assert example.output == "the end\n"
+    assert example.output.splitlines()[:1] == ["the end"]
     assert ros.beliefs().keys() == {"room1.kind"}
 
 
