@@ -75,6 +75,15 @@ def test_the_depth_of_the_wall_makes_no_ghost(seed, run, speed):
     assert at(robot.believed(), CUP)
 
 
+def test_things_that_are_moved_along_the_ray_are_not_learnt_as_wrong_depths(seed):
+    robot = Robot(seed=seed, covariance=False)
+    visits = [(robot.random.uniform(1.5, 4.5), 5) for _ in range(200)]
+    for depth, frames in [(2, 200), *visits, (2, 200), (3, 30)]:
+        robot.time += 30
+        robot.look([thing(depth, 0)], frames)
+    assert at(robot.believed(), thing(3, 0))
+
+
 @pytest.mark.parametrize("value", [math.nan, math.inf, 0])
 def test_a_sighting_with_no_position_is_skipped_and_its_frame_counts(value):
     robot = Robot()
@@ -117,6 +126,15 @@ def test_clutter_neither_makes_things_nor_hides_one(seed, kind):
     assert set(names[110:]) == {names[-1]}
     assert names[-1] in robot.believed()
     assert len(robot.believed()) <= 2
+
+
+def test_a_thing_that_is_slow_to_be_believed_still_counts_toward_its_class():
+    robot, weak = Robot(), thing(2, 0, score=0.25)
+    robot.look([weak], 12)
+    assert not robot.believed()
+    robot.look([weak], 200)
+    assert at(robot.believed(), weak)
+    assert robot.map.memory._tracker.habit("cup").things == 1
 
 
 # Misses

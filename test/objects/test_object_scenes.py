@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from scenes import Robot, at, thing
+from scenes import Robot, Webcam, at, thing
 
 from layerpoly_ros.objects.tracking import association
 
@@ -179,9 +179,29 @@ def test_a_thing_that_went_long_ago_costs_a_frame_nothing_and_can_come_back(monk
     weighed, gate = [], association._gate
     monkeypatch.setattr(association, "_gate", lambda *a: weighed.append(a[0].label) or gate(*a))
     robot.look([BOOK], 5)
+    robot.look([BOOK, thing(3, -1, category="tv")])
     assert set(weighed) == {"book"}
     assert robot.look([CUP, BOOK], 5) == names
     assert set(robot.believed()) == set(names)
+
+
+def test_a_large_thing_that_went_long_ago_comes_back_by_a_part_of_it():
+    robot = Robot()
+    names = robot.look([thing(3, 0, category="desk", size=[0.8, 2, 0.7])], 20)
+    robot.look([], 50)
+    robot.time += 600
+    assert (robot.look([]), robot.believed()) == ([], {})
+    assert robot.look([thing(3, 0.6, category="desk", size=[0.8, 0.8, 0.7])]) == names
+
+
+def test_a_thing_that_went_long_ago_comes_back_by_a_ray():
+    robot, cup = Webcam(), thing(4, 0, size=[0.2, 0.2, 0.2])
+    robot.ranged = 1.0
+    names = robot.look([cup], 20)
+    robot.look([], 50)
+    robot.time, robot.ranged = robot.time + 600, 0.0
+    assert (robot.look([]), robot.believed()) == ([], {})
+    assert robot.look([cup]) == names
 
 
 def test_another_class_where_a_thing_has_gone_is_another_thing():

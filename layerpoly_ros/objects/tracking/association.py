@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from layerpoly_ros.objects.tracking.experience import MOST_LABELS
 from layerpoly_ros.objects.tracking.explaining import Explanation, explain
 from layerpoly_ros.objects.tracking.extent import one_solid
 from layerpoly_ros.objects.tracking.geometry import near_pairs
+from layerpoly_ros.objects.tracking.index import Index
 from layerpoly_ros.objects.tracking.sighting import Sighting
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.turn import Turn
@@ -36,26 +37,25 @@ def explanations(turn: Turn, sightings: Sequence[Sighting], tracks: Sequence[Tra
     return [_options(seen, near, turn) for seen, near in zip(sightings, rivals, strict=True)]
 
 
-def add_returns(
-    turn: Turn, sightings: Sequence[Sighting], options: Options, gone: Callable[[], list[Track]]
-) -> None:
-    """What no known thing explains in its place may be a thing that had gone."""
-    rows = [
-        row for row, each in enumerate(options) if not any(why.in_place for why in each.values())
-    ]
-    if rows and (tracks := gone()):
-        found = explanations(turn, [sightings[row] for row in rows], tracks)
-        for row, more in zip(rows, found, strict=True):
-            options[row].update(more)
+def add_returns(turn: Turn, sightings: Sequence[Sighting], options: Options, gone: Index) -> None:
+    """What no known thing explains in its place may be a thing that had gone, and is back there."""
+    for seen, found in zip(sightings, options, strict=True):
+        if not any(why.in_place for why in found.values()):
+            centre, radius = seen.position, _GATE * math.sqrt(turn.sensor.drift) + max(seen.size)
+            if not seen.ranged:
+                radius = turn.sensor.sight / 2
+                centre = gaussians.moved(seen.origin, seen.ray, radius)
+            if tracks := gone.within(centre, radius + _reach(seen)):
+                found.update(*explanations(turn, [seen], tracks))
 
 
 def _options(seen: Sighting, near: list[Track], turn: Turn) -> dict[Track, Explanation]:
-    """Once a thing with its label explains it, one with another, or gone, can only be a double."""
+    """Once a thing with its label explains it, one with another can only be a double."""
     if len(near) > _MOST_RIVALS:
         near = sorted(near, key=partial(_gap, seen))[:_MOST_RIVALS]
     found, explained, unlikely = {}, False, []
     for track in near:
-        if track.label != seen.label or track.existence.written_off:
+        if track.label != seen.label:
             unlikely.append(track)
         elif why := explain(track, seen, turn):
             found[track] = why
@@ -78,9 +78,12 @@ def _code(label: str) -> float:
     return float(hash(label))
 
 
+def _reach(seen: Sighting) -> float:
+    return _GATE * math.sqrt(gaussians.widest(seen.spread)) + max(seen.size) / 4
+
+
 def _row(seen: Sighting) -> Sequence[float]:
-    reach = _GATE * math.sqrt(gaussians.widest(seen.spread)) + max(seen.size) / 4
-    diagonal = math.hypot(*seen.size)
+    reach, diagonal = _reach(seen), math.hypot(*seen.size)
     return *seen.position, reach, _code(seen.label), seen.ranged, diagonal, seen.range, *seen.ray
 
 

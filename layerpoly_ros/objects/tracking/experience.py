@@ -81,6 +81,11 @@ class Sensor:
     def warp(self, warp: Warp) -> None:
         self.offset, self.turn, self.pivot = warp
 
+    @property
+    def sight(self) -> float:
+        """The range past which it is not expected to see."""
+        return max(assume.SIGHT, 2 * self.reach)
+
     def tally(self, label: str) -> Tally:
         found = self.tallies.get(label)
         if found is None:

@@ -21,17 +21,17 @@ class Index:
         self._tree: cKDTree | None = None
         self._leaves: list[Track] = []
         self._fixed: dict[Track, Point] = {}
-        self._loose: dict[Track, None] = {}
+        self._loose: dict[Track, Point] = {}
 
     def __len__(self) -> int:
         return len(self._fixed) + len(self._loose)
 
     def put(self, track: Track) -> None:
         """Add a track, or hear that it may have moved."""
-        fixed = self._fixed.get(track)
-        if fixed is None or math.dist(fixed, track.position) > _SLACK:
+        fixed, position = self._fixed.get(track), track.position
+        if fixed is None or math.dist(fixed, position) > _SLACK:
             self._fixed.pop(track, None)
-            self._loose[track] = None
+            self._loose[track] = position
 
     def discard(self, track: Track) -> None:
         self._fixed.pop(track, None)
@@ -42,7 +42,7 @@ class Index:
         stale = len(self._leaves) - len(self._fixed)
         if max(len(self._loose), stale // 8) > _LEAST_LOOSE + math.isqrt(len(self._fixed)):
             self._build([*self._fixed, *self._loose])
-        found = [each for each in self._loose if math.dist(each.position, centre) <= radius]
+        found = [each for each, at in self._loose.items() if math.dist(at, centre) <= radius]
         if self._tree is not None:
             leaves = map(
                 self._leaves.__getitem__, self._tree.query_ball_point(centre, radius + _SLACK)

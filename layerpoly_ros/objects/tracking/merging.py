@@ -94,6 +94,7 @@ def absorb(keep: Track, drop: Track, longest_run: float, now: float) -> None:
     keep.labels, keep.label = strong.labels or weak.labels, strong.label or weak.label
     keep.sightings += drop.sightings
     keep.confirmed |= drop.confirmed
+    keep.counted |= drop.counted
     keep.moved |= drop.moved
     keep.hints.update(latest.hints)
     keep.gate = (), ()

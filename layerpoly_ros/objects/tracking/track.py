@@ -40,6 +40,7 @@ class Track:
     whole: float = 0.0  # Looks in which no edge cut it.
     wrong_depth: float = assume.WRONG_DEPTH  # The share, lately.
     error: Point = ()  # Of the last sighting.
+    checked: bool = True  # It has had a right depth since it could last have been moved unseen.
     labels: dict[str, float] = field(default_factory=dict)
     label: str = ""  # The commonest.
     pool: Pool = field(default_factory=Pool)
@@ -48,7 +49,8 @@ class Track:
     seen_from: Point = ZERO
     finder: str = ""  # The sensor in whose map it was placed, until another sees it there.
     confirmed: bool = False  # It has been believed at some time.
-    moved: bool = False  # Its class has counted it as a mover.
+    counted: bool = False  # Its class has counted it.
+    moved: bool = False  # And counted it as a mover.
     hints: dict[str, str] = field(default_factory=dict)  # Each sensor's last tracker id for it.
     twins: dict[str, float] = field(default_factory=dict)  # See `merging`.
     place: str = ""

@@ -1,11 +1,12 @@
 """The cycle of one frame.
 
 1. Second boxes are set aside, and the sightings get their sensor's learnt errors.
-2. Sightings and tracks are paired, one to one. An unpaired sighting starts a track.
-3. Each track takes in its sighting, and one that is unpaired in plain view is missed.
-4. Tracks that prove to be one thing are merged.
-5. The sensor's pose is aligned with the things, and they follow a map that has moved.
-6. Tracks whose time is due fade, or are dropped.
+2. The pose is corrected by its known error, and by a leap that the sightings show to be a jump.
+3. Sightings and tracks are paired, one to one. An unpaired sighting starts a track.
+4. Each track takes in its sighting, and one that is unpaired in plain view is missed.
+5. Tracks that prove to be one thing are merged.
+6. The pose's error is learnt from the things, and they follow a map that has moved.
+7. Tracks whose time is due fade, or are dropped.
 """
 
 from __future__ import annotations
@@ -90,8 +91,7 @@ class Tracker:
 
         options = association.explanations(turn, seen, nearby)
         if self.roster.archive:
-            gone = partial(self._nearby, turn, seen, gone=True)
-            association.add_returns(turn, seen, options, gone)
+            association.add_returns(turn, seen, options, self.roster.archive)
         newcomers = list(map(sensor.newcomers, seen))
         matches = association.assign(options, newcomers)
         sighted: Sighted = {}
@@ -150,12 +150,11 @@ class Tracker:
             found = self.habits[label] = Habit.of(label)
         return found
 
-    def _nearby(self, turn: Turn, seen: Sequence[Sighting], gone: bool = False) -> list[Track]:
+    def _nearby(self, turn: Turn, seen: Sequence[Sighting]) -> list[Track]:
         """Those in a ball that holds the view, and every track that a sighting could be of."""
         frame = turn.frame
         if frame.view:
-            far = max(assume.SIGHT, 2 * turn.sensor.reach)
-            rays = not all(each.ranged for each in seen)
+            far, rays = turn.sensor.sight, not all(each.ranged for each in seen)
             centre, radius = visibility.ball(
                 frame, frame.view, far if rays else min(far, frame.view.far)
             )
@@ -166,7 +165,7 @@ class Tracker:
         for each in seen:
             reach = math.dist(centre, each.position) + assume.FARTHEST_JUMP + each.range / 4
             radius = max(radius, reach)
-        return (self.roster.archive if gone else self.roster.index).within(centre, radius)
+        return self.roster.index.within(centre, radius)
 
     def _evidence(self, given: Turn, seen: list[Sighting], warp: Warp, since: float) -> list[float]:
         seen = [replace(each) for each in seen]

@@ -53,12 +53,13 @@ def update(
 def count(track: Track, seen: Sighting, habit: Habit, now: float) -> None:
     """Its class counts a thing once it has been seen for long enough to tell if it moves about."""
     track.confirmed = track.confirmed or track.exists(now) >= BELIEVED
-    if track.confirmed and track.sightings == assume.RECALL:
+    if track.confirmed and not track.counted and track.sightings >= assume.RECALL:
+        track.counted = True
         habit.note_thing()
-    if track.roaming > 0.5 and track.confirmed and not track.moved and track.placed:
+    if track.roaming > 0.5 and track.counted and not track.moved and track.placed:
         sound = track.wrong_depth < 2 * assume.WRONG_DEPTH and track.existence.real > 0.95
         way = math.dist(track.position, track.start) ** 2 / gaussians.widest(seen.spread)
-        if sound and track.sightings > assume.RECALL and way > 2 * assume.STRAY:
+        if sound and way > 2 * assume.STRAY:
             track.moved = True
             habit.note_mover(math.hypot(*track.course.velocity))
     track.existence.mobility = habit.mobility_after(now - track.existence.since)
@@ -121,10 +122,13 @@ def _learn(
 ) -> None:
     """What a sighting with a depth shows of its sensor's errors.
 
-    At rest that is the change since the last error, in which a wrong position plays no part.
+    At rest that is the change since the last error, in which a wrong position plays no part. Nor
+    does it in the share of wrong depths: a thing that was moved along the ray would feed that.
     """
+    checked = track.checked and turn.now - track.seen < assume.PAUSE
+    track.checked = checked or right > 0.5
     if track.confirmed:
-        tally.note_depth(right, sure)
+        tally.note_depth(right, sure * checked)
         if roaming > 0.5:
             turn.sensor.note_error(why.on_course.squared, right * sure)
         elif track.error and turn.now - track.seen < assume.JOURNEY / 2:
