@@ -34,7 +34,8 @@ test-long: test-sanitized
 test-sanitized: install $(VENV)/.test
 	rm -rf $(SANITIZED) && mkdir -p $(SANITIZED) && cp -R layerpoly_ros $(SANITIZED)
 	rm -f $(SANITIZED)/layerpoly_ros/_kernel*
-	gcc -shared -fPIC -g -O1 -fsanitize=address kernel/*.c -o $(SANITIZED)/layerpoly_ros/_kernel.so \
+	gcc -shared -fPIC -g -O1 -fsanitize=address -fvisibility=hidden kernel/*.c \
+		-o $(SANITIZED)/layerpoly_ros/_kernel.so \
 		-I"$$("$(BIN)/python" -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
 		-I"$$("$(BIN)/python" -c 'import numpy; print(numpy.get_include())')"
 	cd $(SANITIZED) && LD_PRELOAD="$$(gcc -print-file-name=libasan.so)" PYTHONMALLOC=malloc \

@@ -47,18 +47,30 @@ PyObject *bind_classes(PyObject *module, PyObject *arguments);
 PyObject *collect(PyObject *module, PyObject *root);
 PyObject *distribute(PyObject *module, PyObject *arguments);
 
-/* points.c */
-PyObject *errors(PyObject *module, PyObject *arguments);
-PyObject *corrected(PyObject *module, PyObject *arguments);
-PyObject *surprise(PyObject *module, PyObject *arguments);
-PyObject *widest(PyObject *module, PyObject *given);
-PyObject *overlap(PyObject *module, PyObject *arguments);
-PyObject *near_pairs(PyObject *module, PyObject *arguments);
-PyObject *blocked_pairs(PyObject *module, PyObject *arguments);
-PyObject *margins(PyObject *module, PyObject *arguments);
-PyObject *inside(PyObject *module, PyObject *arguments);
-PyObject *smoothed(PyObject *module, PyObject *arguments);
-PyObject *resized(PyObject *module, PyObject *arguments);
+/* The twins of the Python functions of the same names, which say what they mean. */
+#define TWINS(each)                                                                            \
+  /* numbers.c */                                                                              \
+  each(lesser) each(greater) each(floats) each(blended)                                        \
+  /* gaussians.c */                                                                            \
+  each(minus) each(moved) each(dot) each(polar) each(plus) each(widened) each(rotated)         \
+  each(turned) each(surprise) each(corrected) each(widest) each(aside)                         \
+  /* geometry.c */                                                                             \
+  each(errors) each(overlap) each(resized) each(upright) each(near_pairs) each(blocked_pairs)  \
+  each(margins) each(inside) each(smoothed)
+#define TWIN(name) PyObject *name##_twin(PyObject *module, PyObject *const *given, Py_ssize_t count)
+#define DECLARED(name) TWIN(name);
+TWINS(DECLARED)
+
+/* numbers.c. A shape has a character for each value: a digit for so many numbers, `A` for three
+ * rows of three, `L` for a list or `O` for any object. Those after a `|` may be left out.
+ * PyArg_ParseTuple and Py_BuildValue would take longer than the sums do.
+ */
+int numbers(PyObject *given, double *values, Py_ssize_t count);
+int unpack(PyObject *const *given, Py_ssize_t count, const char *shape, ...);
+PyObject *pack(const char *shape, const double *values);
+#define UNPACK(...) \
+  if (!unpack(given, count, __VA_ARGS__)) return NULL
+#define PACK(shape, ...) pack(shape, (const double[]){__VA_ARGS__})
 
 /* collector.c */
 PyObject *shelter(PyObject *module, PyObject *arguments);

@@ -2,23 +2,15 @@
 #define IMPORTS_NUMPY
 #include "kernel.h"
 
+#define LISTED(name) {#name, (PyCFunction)(void (*)(void))name##_twin, METH_FASTCALL, NULL},
+
 static PyMethodDef functions[] = {
     {"bind", bind_classes, METH_VARARGS, NULL},
     {"collect", collect, METH_O, NULL},
     {"distribute", distribute, METH_VARARGS, NULL},
     {"shelter", shelter, METH_VARARGS, NULL},
     {"release", release, METH_VARARGS, NULL},
-    {"errors", errors, METH_VARARGS, NULL},
-    {"corrected", corrected, METH_VARARGS, NULL},
-    {"surprise", surprise, METH_VARARGS, NULL},
-    {"widest", widest, METH_O, NULL},
-    {"overlap", overlap, METH_VARARGS, NULL},
-    {"near_pairs", near_pairs, METH_VARARGS, NULL},
-    {"blocked_pairs", blocked_pairs, METH_VARARGS, NULL},
-    {"margins", margins, METH_VARARGS, NULL},
-    {"inside", inside, METH_VARARGS, NULL},
-    {"smoothed", smoothed, METH_VARARGS, NULL},
-    {"resized", resized, METH_VARARGS, NULL},
+    TWINS(LISTED)
     {NULL, NULL, 0, NULL},
 };
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from layerpoly_ros.compiled import twinned
+
 WINDOW = 10  # Frames. A lasting change wins after about 0.7 of this.
 _MOST_LOG_ODDS = math.log(50)  # Repetition alone takes the odds of two classes no further.
 _TINY = 1e-300
@@ -30,12 +32,16 @@ class Pool:
 
     def add(self, likelihood: Sequence[float] | np.ndarray, window: int = WINDOW) -> None:
         """Take in one frame."""
-        self._mix(1, np.log(np.maximum(likelihood, _TINY)), window)
+        self.frames = self.frames + 1 if self.frames < window else window
+        before = self.logs if self.frames > 1 else np.zeros(len(likelihood))
+        self.logs = blended(before, likelihood, 1 / self.frames, _TINY)
 
     def absorb(self, other: Pool, window: int = WINDOW) -> None:
         """Take in the frames of another pool."""
         if other.frames:
-            self._mix(other.frames, other.logs, window)
+            share = other.frames / (min(self.frames, window - 1) + other.frames)
+            self.logs = self.logs + share * (other.logs - self.logs) if self.frames else other.logs
+            self.frames = min(self.frames + other.frames, window)
 
     def likelihood(self, readings: float = 1.0) -> np.ndarray:
         """The pooled likelihood, which is empty before the first frame.
@@ -48,10 +54,13 @@ class Pool:
             logs = logs * min(earned, _MOST_LOG_ODDS / odds)
         return np.asarray(np.exp(logs))
 
-    def _mix(self, frames: int, logs: np.ndarray, window: int) -> None:
-        share = frames / (min(self.frames, window - 1) + frames)
-        self.logs = self.logs + share * (logs - self.logs) if self.frames else logs
-        self.frames = min(self.frames + frames, window)
+
+@twinned
+def blended(
+    logs: np.ndarray, values: Sequence[float] | np.ndarray, share: float, least: float
+) -> np.ndarray:
+    """The logs, moved a share of the way to those of the values."""
+    return np.asarray(logs + share * (np.log(np.maximum(values, least)) - logs))
 
 
 def span(values: np.ndarray) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from layerpoly_ros.compiled import twinned
 from layerpoly_ros.errors import Refused, quoted, unknown
 
 MAPPINGS = (dict, Mapping)  # The first is quicker to check.
@@ -57,10 +58,8 @@ def optional(
 
 def numbers(given: object, what: str, count: int, largest: float = LARGEST) -> list[float]:
     """So many finite numbers, none beyond `largest`."""
-    if type(given) is list and len(given) == count:
-        plain = [float(v) for v in given if type(v) in _PLAIN and -largest < v < largest]
-        if len(plain) == count:
-            return plain
+    if type(given) is list and len(given) == count and (plain := floats(given, largest)):
+        return plain
     given = _flat(given, what, count)
     if given is None:
         raise Refused(f"{what} is missing")
@@ -80,6 +79,13 @@ def numbers(given: object, what: str, count: int, largest: float = LARGEST) -> l
     if values and max(map(abs, values)) > largest:
         raise Refused(f"{what} holds a number beyond {largest:g}")
     return values
+
+
+@twinned
+def floats(given: list[Any], largest: float) -> list[float]:
+    """Empty unless all are plain numbers, and below `largest`."""
+    plain = [float(v) for v in given if type(v) in _PLAIN and -largest < v < largest]
+    return plain if len(plain) == len(given) else []
 
 
 def _flat(given: Any, what: str, count: int) -> Any:

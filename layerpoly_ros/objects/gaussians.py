@@ -16,18 +16,33 @@ ZERO = (0.0, 0.0, 0.0)
 NO_SPREAD = ZERO * 2
 
 
+@twinned
+def lesser(a: float, b: float) -> float:
+    """`min` takes three times as long, and a frame asks hundreds of times."""
+    return b if b < a else a
+
+
+@twinned
+def greater(a: float, b: float) -> float:
+    return b if b > a else a
+
+
+@twinned
 def minus(a: Point, b: Point) -> Point:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
+@twinned
 def moved(start: Point, step: Point, times: float = 1.0) -> Point:
     return start[0] + times * step[0], start[1] + times * step[1], start[2] + times * step[2]
 
 
+@twinned
 def dot(a: Point, b: Point) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
+@twinned
 def polar(start: Point, end: Point) -> tuple[Point, float]:
     """The unit vector from one point to another, and the distance, which is never quite 0."""
     x, y, z = end[0] - start[0], end[1] - start[1], end[2] - start[2]
@@ -35,6 +50,7 @@ def polar(start: Point, end: Point) -> tuple[Point, float]:
     return (x / distance, y / distance, z / distance), distance
 
 
+@twinned
 def plus(a: Spread, b: Spread, times: float = 1.0) -> Spread:
     return (
         a[0] + times * b[0],
@@ -56,6 +72,7 @@ def stretched(a: Spread, ray: Point, variance: float) -> Spread:
     return plus(a, (x * x, x * y, x * z, y * y, y * z, z * z), variance)
 
 
+@twinned
 def widened(a: Spread, variance: float) -> Spread:
     return a[0] + variance, a[1], a[2], a[3] + variance, a[4], a[5] + variance
 
@@ -78,6 +95,7 @@ def times(a: Spread, v: Point) -> Point:
     )
 
 
+@twinned
 def rotated(v: Point, axes: Axes) -> Point:
     (x, y, z), (a, b, c) = v, axes
     return (
@@ -96,6 +114,7 @@ def unrotated(v: Point, axes: Axes) -> Point:
     )
 
 
+@twinned
 def turned(a: Spread, axes: Axes) -> Spread:
     """The spread of `rotated(v, axes)`. The axes may be any matrix."""
     first, second, third = (rotated(times(a, row), axes) for row in axes)
@@ -147,6 +166,7 @@ def widest(a: Spread) -> float:
     return max(a[0] + xy + xz, a[3] + xy + yz, a[5] + xz + yz)
 
 
+@twinned
 def aside(a: Spread, ray: Point) -> float:
     """The mean variance across a unit vector."""
     return max(a[0] + a[3] + a[5] - dot(times(a, ray), ray), 0.0) / 2

@@ -111,18 +111,16 @@ class ObjectMemory(Catalogue):
                 kept.append(seen)
                 rows.append(row)
         changes = self._tracker.step(checked.frame, interval, kept, screens)
-        corrections.uphold(changes, self.now)
+        corrections.uphold(changes, now := self.now)
         self._rehouse(changes.shifted)
         self.events.stamp = checked.frame.stamp
         names = [""] * checked.given
         for row, track in zip(rows, changes.identities, strict=True):
-            if track and self.now >= track.denied_until:
+            if track and now >= track.denied_until:
                 names[row] = self.words.name(track.number)
                 if track.placed:
                     self._locate(track, place)
-        self._coverage.look(
-            checked.frame, place, (t.place for t in changes.identities if t), self.now
-        )
+        self._coverage.look(checked.frame, place, (t.place for t in changes.identities if t), now)
         self._commit(sensor, changes)
         if not self._places_tried:
             self._try_places(checked.frame)
@@ -318,7 +316,7 @@ class ObjectMemory(Catalogue):
                 self.events.absent(track)
             elif track in news or not self.events.knows(track):
                 related |= self._layout.put(track)
-                if track.seen == self.now and not changes.merged:
+                if track.seen == tracker.now and not changes.merged:
                     self._announcer.sighted(track)
                 else:
                     self._announcer.changed(track.number)

@@ -11,6 +11,7 @@ import layerpoly_ros.objects  # noqa: F401
 from layerpoly_ros.compiled import TWINS, kernel
 
 pytestmark = pytest.mark.skipif(kernel is None, reason="the kernel is not built")
+ODD = [True, "1", math.nan, -7, 10**400, None]
 
 
 class Draw(random.Random):
@@ -44,6 +45,20 @@ def arguments(name, d):
     boxes = d.point(), d.size(), d.point(), d.size()
     axes = Rotation.from_rotvec(d.point()).as_matrix().tolist()
     return {
+        "lesser": (d.random(), d.random()),
+        "greater": (d.random(), d.random()),
+        "floats": (d.some(lambda: d.choice([d.random(), 1, 1, 1, *ODD[: d.randrange(7)]])), 5),
+        "blended": (np.array(d.point()), d.choice([list, np.array])(d.size()), d.random(), 1e-9),
+        "minus": (d.point(), d.point()),
+        "moved": (d.point(), d.point(), d.random())[: d.choice([2, 3])],
+        "dot": (d.point(), d.point()),
+        "polar": (d.size(), d.size()),
+        "plus": (d.spread(), d.spread(), d.random())[: d.choice([2, 3])],
+        "widened": (d.spread(), d.random()),
+        "rotated": (d.point(), axes),
+        "turned": (d.spread(), [d.point() for _ in range(3)]),
+        "aside": (d.spread(), d.ray()),
+        "upright": (d.size(), axes),
         "errors": (*sighting, d.point(), d.spread(), d.size(), 0.04),
         "corrected": (d.point(), d.spread(), d.spread(), d.random(), d.ray()),
         "surprise": (d.point(), d.spread()),
@@ -59,7 +74,7 @@ def arguments(name, d):
 
 
 def flat(value):
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | np.ndarray):
         return [number for each in value for number in flat(each)]
     return [value]
 
@@ -75,9 +90,17 @@ def test_twins_agree(name):
     assert len(answers) > 20
 
 
-@pytest.mark.parametrize("name", TWINS)
+@pytest.mark.parametrize("name", sorted(TWINS.keys() - {"floats"}))
 @pytest.mark.parametrize("bad", [None, [1.0], [["a"] * 3] * 3])
 def test_the_kernel_refuses_what_has_another_shape(name, bad):
     given = arguments(name, Draw(0))
     with pytest.raises((TypeError, ValueError)):
         getattr(kernel, name)(bad, *given[1:])
+
+
+@pytest.mark.parametrize("name", TWINS)
+def test_the_kernel_refuses_too_few_and_too_many_arguments(name):
+    given = arguments(name, Draw(0))
+    for wrong in given[: min(len(given) - 1, 1)], (*given, 1.0, 1.0):
+        with pytest.raises(TypeError):
+            getattr(kernel, name)(*wrong)

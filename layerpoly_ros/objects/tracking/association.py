@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from layerpoly_ros.objects import gaussians
+from layerpoly_ros.objects.gaussians import greater
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.experience import MOST_LABELS
 from layerpoly_ros.objects.tracking.explaining import Explanation, explain
@@ -103,7 +104,7 @@ def _gate(track: Track, turn: Turn) -> Sequence[float]:
     variance += turn.sensor.creep(seconds if moves else math.inf) + anchor.slack
     if moves:
         course = track.course.after(seconds)
-        variance = max(variance, course.variances[0])
+        variance = greater(variance, course.variances[0])
         reach += math.dist(course.position, position)
     reach += _GATE * math.sqrt(variance)
     row = *position, reach, _code(track.label), placed, math.hypot(*track.size) * placed

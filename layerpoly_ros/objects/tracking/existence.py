@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from layerpoly_ros.objects.gaussians import Point
+from layerpoly_ros.objects.gaussians import Point, greater, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import viewpoints
 from layerpoly_ros.objects.tracking.viewpoints import Outlook, Spot
@@ -46,7 +46,7 @@ class Existence:
         seconds = now - self.time
         if not seconds:
             return self.resting, self.moving
-        stayed = assume.PAUSE + (self.time - self.since if self.time > self.since else 0.0)
+        stayed = assume.PAUSE + greater(self.time - self.since, 0.0)
         stays = (1 + seconds / stayed) ** -self.mobility * 0.5 ** (seconds / assume.HALF_LIFE)
         followed = math.exp(-seconds / assume.JOURNEY)
         return self.resting * stays, (self.moving + self.resting * (1 - stays) / 2) * followed
@@ -65,7 +65,7 @@ class Existence:
 
     def hit(self, view: Outlook, sure: float, roaming: float, noise: float, now: float) -> None:
         """Take in a sighting that is its own with the chance `sure`."""
-        present = min(sum(self.presence(now)), 1.0)
+        present = lesser(sum(self.presence(now)), 1.0)
         if present < assume.RETURN:  # A return is doubted as a birth is.
             self.credit -= sure * self.suspicion
         self.suspect(noise)
@@ -85,9 +85,9 @@ class Existence:
         if apart > 0:
             unlike = -math.expm1(-((apart / assume.VIEWPOINT) ** 2))
             lost = unlike * math.exp((self.hit_time - now) / assume.PAUSE)
-            chance = 1.0 if lost >= self.unseen else max(chance, lost / self.unseen)
+            chance = 1.0 if lost >= self.unseen else greater(chance, lost / self.unseen)
         self.unseen *= chance
-        present = min(resting + moving, 1.0)
+        present = lesser(resting + moving, 1.0)
         chance /= 1 - present * (1 - chance)
         self.resting, self.moving, self.time = resting * chance, moving * chance, now
         self.judge(view, 0.0, look * present, 0.0, 0.0)
@@ -96,7 +96,7 @@ class Existence:
         """Weigh a look for a real thing: a score's `worth` beside its class's, and its `odds`."""
         novelty, detection = view.novelty, view.detection
         gain = novelty * worth + assume.STEADY * detection * (odds - assume.EVEN_ODDS)
-        loss = assume.DOUBT * (novelty * min(1.0, 2 * detection) + assume.STEADY * detection)
+        loss = assume.DOUBT * (novelty * lesser(1.0, 2 * detection) + assume.STEADY * detection)
         credit = self.credit + hits * gain - misses * loss
         self.credit = credit if abs(credit) < _MOST_CREDIT else math.copysign(_MOST_CREDIT, credit)
         viewpoints.note(self.spots, view.spot, hits, misses)

@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from layerpoly_ros.objects.gaussians import ZERO, Point
+from layerpoly_ros.objects.gaussians import ZERO, Point, greater, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.clock import SensorClock
 from layerpoly_ros.objects.tracking.sighting import Sighting
@@ -34,23 +34,23 @@ class Tally:
     @property
     def unruly(self) -> float:
         """The share of wrong depths beyond the usual one."""
-        return max(self.wrong_depth - assume.WRONG_DEPTH, 0.0)
+        return greater(self.wrong_depth - assume.WRONG_DEPTH, 0.0)
 
     @property
     def noise(self) -> float:
         """The odds that an unexplained sighting is clutter, or a known thing's with a bad depth."""
-        return max(self.clutter + self.wrong_depth - assume.WRONG_DEPTH, 0.0) / assume.QUIET
+        return greater(self.clutter + self.wrong_depth - assume.WRONG_DEPTH, 0.0) / assume.QUIET
 
     def note_depth(self, right: float, weight: float) -> None:
-        self.depths = min(self.depths + weight, assume.DEPTH_RUN)
+        self.depths = lesser(self.depths + weight, assume.DEPTH_RUN)
         self.wrong_depth += weight * (1 - right - self.wrong_depth) / self.depths
-        self.wrong_depth = min(max(self.wrong_depth, assume.WRONG_DEPTH / 2), 0.5)
+        self.wrong_depth = lesser(greater(self.wrong_depth, assume.WRONG_DEPTH / 2), 0.5)
 
     def note_score(self, odds: float) -> float:
         """Gives the log odds for a real thing that the score is worth beside the usual one."""
-        self.scores = min(self.scores + 1, 4 * assume.WINDOW)
+        self.scores = lesser(self.scores + 1, 4 * assume.WINDOW)
         self.odds += (odds - self.odds) / self.scores
-        return odds - min(max(self.odds - assume.WEAKER, assume.EVEN_ODDS), assume.SURE_ODDS)
+        return odds - lesser(greater(self.odds - assume.WEAKER, assume.EVEN_ODDS), assume.SURE_ODDS)
 
 
 @dataclass(slots=True)
@@ -84,7 +84,7 @@ class Sensor:
     @property
     def sight(self) -> float:
         """The range past which it is not expected to see."""
-        return max(assume.SIGHT, 2 * self.reach)
+        return greater(assume.SIGHT, 2 * self.reach)
 
     def tally(self, label: str) -> Tally:
         found = self.tallies.get(label)
@@ -97,41 +97,40 @@ class Sensor:
     def newcomers(self, seen: Sighting) -> float:
         """The density of new and false sightings."""
         band = self.band if self.rays >= assume.PRIOR_WEIGHT else 1.0
-        height = min(_EVEN * math.sqrt(max(band, seen.spread[5] / seen.range**2)), 1.0)
-        return (assume.NEWCOMERS + self.tally(seen.label).clutter) / max(height, assume.SKEW)
+        height = lesser(_EVEN * math.sqrt(greater(band, seen.spread[5] / seen.range**2)), 1.0)
+        return (assume.NEWCOMERS + self.tally(seen.label).clutter) / greater(height, assume.SKEW)
 
     def creep(self, seconds: float) -> float:
         """The variance by which a thing seems to have shifted, after so long unseen."""
-        variance = (assume.DRIFT * seconds) ** 2
-        return variance if variance < self.drift else self.drift
+        return lesser((assume.DRIFT * seconds) ** 2, self.drift)
 
     def note_return(self, variance: float, weight: float) -> None:
         """Take in how far out of place a thing was after a long time, beyond a sighting's error."""
         most = 4 * assume.MOST_DRIFT**2
-        self.drift += weight * (min(variance, 2 * most) - self.drift) / assume.RECALL
-        self.drift = min(max(self.drift, assume.ERROR**2), most)
+        self.drift += weight * (lesser(variance, 2 * most) - self.drift) / assume.RECALL
+        self.drift = lesser(greater(self.drift, assume.ERROR**2), most)
 
     def note_error(self, squared: float, weight: float) -> None:
         """Move the scale until a tenth of the errors lie in the tenth that it calls the tail."""
         surplus = (squared > _TAIL_SQUARED) - _TAIL_SHARE
         self.scale *= math.exp(2 * weight * surplus / assume.WINDOW)
-        self.scale = min(max(self.scale, assume.SCALES[0]), assume.SCALES[1])
+        self.scale = lesser(greater(self.scale, assume.SCALES[0]), assume.SCALES[1])
 
     def note_ray(self, ray: Point) -> None:
-        self.rays = min(self.rays + 1, assume.WINDOW)
+        self.rays = lesser(self.rays + 1, assume.WINDOW)
         offset = ray[2] - self.elevation
         self.elevation += offset / self.rays
         self.band += (offset * (ray[2] - self.elevation) - self.band) / self.rays
 
     def note_newcomers(self, counts: Mapping[str, float]) -> None:
         """Count a frame's unexplained sightings. One frame full of new things is no clutter."""
-        self.frames = min(self.frames + 1, assume.WINDOW)
+        self.frames = lesser(self.frames + 1, assume.WINDOW)
         for label, tally in self.tallies.items() if self.frames > 1 else ():
             count = (
-                min(counts[label], 1 + assume.RECALL * tally.clutter) if label in counts else 0.0
+                lesser(counts[label], 1 + assume.RECALL * tally.clutter) if label in counts else 0.0
             )
             if count or tally.clutter:
-                tally.clutter = max(tally.clutter + (count - tally.clutter) / self.frames, 0.0)
+                tally.clutter = greater(tally.clutter + (count - tally.clutter) / self.frames, 0.0)
 
 
 @dataclass(slots=True)
@@ -155,7 +154,7 @@ class Habit:
 
     def mobility_after(self, stayed: float) -> float:
         """Of one that has rested so long. Movers among still things soon show themselves."""
-        excess = max(self.mobility - self.prior, 0.0)
+        excess = greater(self.mobility - self.prior, 0.0)
         return self.mobility - excess * stayed / (stayed + assume.SHOWING)
 
     def note_thing(self) -> None:
@@ -165,5 +164,5 @@ class Habit:
 
     def note_mover(self, speed: float) -> None:
         """Count one of those as seen under way."""
-        self.movers = min(self.movers + 1, max(self.things, 1))
-        self.speed += (speed - self.speed) / min(self.movers, assume.WINDOW)
+        self.movers = lesser(self.movers + 1, greater(self.things, 1))
+        self.speed += (speed - self.speed) / lesser(self.movers, assume.WINDOW)

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 from layerpoly_ros.objects import gaussians
+from layerpoly_ros.objects.gaussians import greater, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.likelihood import NO_FIT, Fit, agreement, fit, proportion
 from layerpoly_ros.objects.tracking.motion import Course
@@ -42,7 +43,7 @@ Sighted = dict[Track, tuple[Sighting, Explanation | None]]  # None for a new tra
 def explain(track: Track, seen: Sighting, turn: Turn) -> Explanation | None:
     """None if it is far too unlikely."""
     if not seen.ranged:
-        seen = seen.at(max(math.dist(seen.origin, track.position), assume.SIDE))
+        seen = seen.at(greater(math.dist(seen.origin, track.position), assume.SIDE))
     sized = any(track.size) and any(seen.size) and (not seen.ranged or track.placed)
     size = track.size if sized else seen.size
     same, even = agreement(seen.labels, track.labels), proportion(seen.size, size)
@@ -76,16 +77,15 @@ def _chances(track: Track, seen: Sighting, same: float, turn: Turn) -> tuple[flo
     seconds, detection = turn.now - track.seen, turn[track].detection
     resting, moving = track.existence.presence(turn.now)
     present = resting + moving
-    missed = 1 - (present if present < 1 else 1.0) * detection if turn.frame.view else 1.0
+    missed = 1 - lesser(present, 1.0) * detection if turn.frame.view else 1.0
     followed = math.exp(-seconds / assume.JOURNEY)
     if track.confirmed and (resting < assume.RETURN or track.roaming > assume.RETURN):
-        resting = max(resting, assume.RETURN * same * (1 - track.roaming))
-        moving = max(moving, assume.RETURN * same * track.roaming * followed)
+        resting = greater(resting, assume.RETURN * same * (1 - track.roaming))
+        moving = greater(moving, assume.RETURN * same * track.roaming * followed)
     if seconds < assume.WATCHED and seen.ranged:
-        sets_off = assume.SETTING_OFF * resting * seconds / assume.PAUSE
-        moving = moving if moving > sets_off else sets_off
+        moving = greater(moving, assume.SETTING_OFF * resting * seconds / assume.PAUSE)
     factor = detection / missed
     if seen.hint and track.hints.get(turn.frame.sensor) == seen.hint:
         factor *= 1 + assume.TRACKER_ID * followed
-        moving = max(moving, assume.SETTING_OFF * followed / detection)
+        moving = greater(moving, assume.SETTING_OFF * followed / detection)
     return resting * factor, moving * factor

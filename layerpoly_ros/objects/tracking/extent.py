@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from layerpoly_ros.objects.gaussians import ZERO, moved
+from layerpoly_ros.objects.gaussians import ZERO, greater, lesser, moved
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.geometry import Rows, near_pairs, overlap, resized
 from layerpoly_ros.objects.tracking.likelihood import agreement
@@ -23,7 +23,7 @@ def resize(track: Track, seen: Sighting, right: float, novelty: float, look: flo
     if not any(track.size):
         track.size = seen.size
         return
-    fresh = look * min(1.0, novelty / assume.GROWTH)
+    fresh = look * lesser(1.0, novelty / assume.GROWTH)
     shift, track.size = resized(
         track.position,
         track.size,
@@ -31,8 +31,8 @@ def resize(track: Track, seen: Sighting, right: float, novelty: float, look: flo
         seen.size,
         seen.cut,
         seen.ray,
-        right * max(first, assume.GROWTH * max(fresh, unseen * cut)),
-        right * max(first, assume.GROWTH * fresh) * assume.SHRINKAGE,
+        right * greater(first, assume.GROWTH * greater(fresh, unseen * cut)),
+        right * greater(first, assume.GROWTH * fresh) * assume.SHRINKAGE,
         unseen,
         assume.ERROR + assume.ERROR_BY_RANGE * seen.range,
     )

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from layerpoly_ros.compiled import twinned
 from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import Point, Spread
+from layerpoly_ros.objects.gaussians import Axes, Point, Spread
 
 Rows = list[Sequence[float]]
 Pairs = list[tuple[int, int]]
@@ -99,6 +99,20 @@ def resized(
         shift.append(share * (at - middle - outside) + more / 2)
         sides.append(side + share * (part - side) + abs(more))
     return shift, sides
+
+
+@twinned
+def upright(size: Point, axes: Axes) -> Point:
+    """The extent of an ellipsoid. A tall one is upright, though a tilted sensor sees it lean."""
+    (x, y, z), (a, b, c) = size, axes
+    level = c[2] * c[2]
+    tall = z * z - x * x if z > x and level > 0.5 else 0.0
+    z = x if tall else z
+    return (
+        math.hypot(a[0] * x, a[1] * y, a[2] * z),
+        math.hypot(b[0] * x, b[1] * y, b[2] * z),
+        math.hypot(c[0] * x, c[1] * y, c[2] * z, tall and math.sqrt(tall / level)),
+    )
 
 
 @twinned

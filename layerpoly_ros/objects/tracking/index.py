@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 
 from scipy.spatial import cKDTree
 
@@ -48,7 +49,7 @@ class Index:
                 self._leaves.__getitem__, self._tree.query_ball_point(centre, radius + _SLACK)
             )
             found += filter(self._fixed.__contains__, leaves)
-        return sorted(found, key=lambda track: track.number)
+        return sorted(found, key=attrgetter("number"))
 
     def _build(self, tracks: Sequence[Track]) -> None:
         self._leaves, self._loose = list(tracks), {}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from layerpoly_ros.objects.gaussians import ZERO, Point, Spread
+from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import geometry
 from layerpoly_ros.objects.tracking.sighting import Labels, Sighting
@@ -65,7 +65,7 @@ def tail(squared: float) -> float:
 
 def weight(squared: float) -> float:
     """What heavy tails leave of a reading at this squared Mahalanobis length."""
-    return min(1.0, (_NU + 3) / (_NU + squared))
+    return lesser(1.0, (_NU + 3) / (_NU + squared))
 
 
 def agreement(ours: Labels, theirs: Labels) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from layerpoly_ros.objects.gaussians import greater
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.experience import Sensor
 from layerpoly_ros.objects.tracking.explaining import Sighted
@@ -56,7 +57,7 @@ class Lookout:
                 due.append(witness)
         while len(witnesses) > _MOST_WITNESSES + 2 * len(sighted):
             oldest = witnesses.pop(next(iter(witnesses)))
-            self._horizon, self._taken = max(self._horizon, oldest.last), None
+            self._horizon, self._taken = greater(self._horizon, oldest.last), None
             if oldest.track.confirmed:
                 self._moves += (bool(oldest.homes) - self._moves) / assume.WINDOW
         for witness in due[:_MOST_WITNESSES]:
@@ -104,8 +105,8 @@ class Lookout:
             if rests and there and self._last(track) < witness.since:
                 places[track] = (anchor or track.anchor).position
         gaps = {track: math.dist(place, witness.position) for track, place in places.items()}
-        share = max(len(alike) / (len(sure) + 1), assume.RETURN)
-        rates = share, max(self._moves, assume.MOVED), sensor.tally(label)
+        share = greater(len(alike) / (len(sure) + 1), assume.RETURN)
+        rates = share, greater(self._moves, assume.MOVED), sensor.tally(label)
         return [
             Home(each, places[each], self._last(each), chance(witness, each, places[each], *rates))
             for each in sorted(gaps, key=gaps.__getitem__)[:_MOST_HOMES]
@@ -114,7 +115,7 @@ class Lookout:
 
     def _last(self, track: Track) -> float:
         """The latest time at which this sensor may have seen a thing in place, or it was found."""
-        last = max(track.born, self._horizon)
+        last = greater(track.born, self._horizon)
         if witness := self._witnesses.get(track):
-            return max(last, witness.left if witness.anchor else witness.last)
+            return greater(last, witness.left if witness.anchor else witness.last)
         return last

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, minus, moved
+from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, greater, lesser, minus, moved
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import likelihood, triangulation
 from layerpoly_ros.objects.tracking.likelihood import Fit
@@ -63,8 +63,8 @@ class Anchor:
         else:
             self.rival, self.rival_support = seen.position, looks
         behind = gaussians.dot(minus(self.rival, self.position), seen.ray) > 0
-        support = min(self.support, longest_run)
-        if self.rival_support > max(1.0, support * assume.BEHIND ** (1 if behind else -1)):
+        support = lesser(self.support, longest_run)
+        if self.rival_support > greater(1.0, support * assume.BEHIND ** (1 if behind else -1)):
             self.position, self.rival, self.spread = self.rival, self.position, seen.spread
             self.support, self.rival_support = self.rival_support, support
 
@@ -86,7 +86,7 @@ class Course:
     @classmethod
     def setting_off(cls, anchor: Anchor, seen: Sighting, usual_speed: float) -> Course:
         """From rest, in any direction."""
-        slow = min(usual_speed / assume.SLOW or 1.0, 1.0)
+        slow = lesser(usual_speed / assume.SLOW or 1.0, 1.0)
         speed = max(usual_speed, slow * assume.SPEED * seen.range, slow * assume.AGILITY)
         variance = gaussians.aside(anchor.spread, seen.ray)
         return cls(anchor.position, ZERO, (variance, 0.0, speed * speed), slow * assume.AGILITY)

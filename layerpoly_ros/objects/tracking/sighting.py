@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import ZERO, Axes, Point, Spread, moved, scaled
+from layerpoly_ros.objects.gaussians import ZERO, Axes, Point, Spread, lesser, moved, scaled
 from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking.geometry import upright
 
 if TYPE_CHECKING:
     from layerpoly_ros.objects.tracking.views import View
@@ -67,13 +68,13 @@ class Sighting:
         if size and turn:
             box = gaussians.rotated(size, np.abs(np.dot(axes, turn)).tolist())
         elif size:
-            box = _upright(size, axes)
+            box = upright(size, axes)
         distance = math.hypot(*position) if frame.sited else assume.RANGE * max(1.0, *box)
         if spread:
             xx, xy, xz, yy, yz, zz = gaussians.turned(spread, axes)
         else:
             error = assume.ERROR * ranged + assume.ERROR_BY_RANGE * distance
-            xx = yy = zz = min(error * error, VARIANCES[1])
+            xx = yy = zz = lesser(error * error, VARIANCES[1])
             xy = xz = yz = 0.0
         if size:
             if frame.view:
@@ -103,16 +104,3 @@ class Sighting:
             self.ranged,
             self.labels,
         )
-
-
-def _upright(size: Point, axes: Axes) -> Point:
-    """The extent of an ellipsoid. A tall one is upright, though a tilted sensor sees it lean."""
-    (x, y, z), (a, b, c) = size, axes
-    level = c[2] * c[2]
-    tall = z * z - x * x if z > x and level > 0.5 else 0.0
-    z = x if tall else z
-    return (
-        math.hypot(a[0] * x, a[1] * y, a[2] * z),
-        math.hypot(b[0] * x, b[1] * y, b[2] * z),
-        math.hypot(c[0] * x, c[1] * y, c[2] * z, tall and math.sqrt(tall / level)),
-    )

@@ -10,7 +10,7 @@ import numpy as np
 
 from layerpoly_ros.detections.pooling import Pool
 from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, scaled
+from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, greater, lesser, scaled
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.existence import Existence
 from layerpoly_ros.objects.tracking.experience import Habit, Tally
@@ -65,7 +65,7 @@ class Track:
     def first(cls, number: int, seen: Sighting, tally: Tally, habit: Habit, now: float) -> Track:
         """For a sighting that nothing explains."""
         anchor = Anchor.at(seen, now)
-        roaming = min(max(habit.mobility, assume.SETTING_OFF), UNDECIDED)
+        roaming = lesser(greater(habit.mobility, assume.SETTING_OFF), UNDECIDED)
         present = assume.RECURRING / (1 + tally.clutter / assume.QUIET)
         life = Existence(present * (1 - roaming), present * roaming, now, assume.CREDIT, now)
         life.suspect(tally.noise)
@@ -86,9 +86,9 @@ class Track:
     @classmethod
     def known(cls, number: int, position: Point, label: str, chance: float, now: float) -> Track:
         """A thing at rest that is known by hearsay, and so only as well as a map holds."""
-        variance, chance = assume.MOST_DRIFT**2, min(max(chance, 1e-6), 1 - 1e-6)
+        variance, chance = assume.MOST_DRIFT**2, lesser(greater(chance, 1e-6), 1 - 1e-6)
         anchor = Anchor(position, (variance, 0.0, 0.0, variance, 0.0, variance), now)
-        real = max(chance, 1 - assume.RETURN)
+        real = greater(chance, 1 - assume.RETURN)
         return cls(
             number,
             anchor,
@@ -113,7 +113,7 @@ class Track:
         """Of the position. The filter takes looks as independent, but an error lasts some time."""
         if self.roaming > 0.5:
             return self.course.spread
-        spread = scaled(self.anchor.spread, min(self.anchor.support, assume.RECALL))
+        spread = scaled(self.anchor.spread, lesser(self.anchor.support, assume.RECALL))
         return gaussians.widened(spread, self.anchor.slack)
 
     @property
@@ -157,7 +157,7 @@ class Track:
         self.sightings += 1
         self.stamp, self.seen_from, self.gate = frame.stamp, frame.origin, ((), ())
         if seen.labels and seen.labels != self.labels:
-            share = 1 / min(self.sightings, assume.LABELS) if self.labels else 1.0
+            share = 1 / lesser(self.sightings, assume.LABELS) if self.labels else 1.0
             labels = {name: (1 - share) * each for name, each in self.labels.items()}
             for name, each in seen.labels.items():
                 labels[name] = labels.get(name, 0.0) + share * each

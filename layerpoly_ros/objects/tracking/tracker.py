@@ -17,7 +17,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from layerpoly_ros.objects.gaussians import NO_SPREAD, Point, plus
+from layerpoly_ros.objects.gaussians import NO_SPREAD, Point, greater, lesser, plus
 from layerpoly_ros.objects.places import Plan
 from layerpoly_ros.objects.tracking import (
     alignment,
@@ -61,7 +61,7 @@ class Tracker:
         self.now, interval = sensor.clock.advance(frame.sensor, frame.stamp, self.now)
         self.sensors.pop(frame.sensor, None)
         if self.sensors or interval < math.inf:
-            sensor.doubt = min(sensor.doubt + (assume.DRIFT * interval) ** 2, sensor.drift)
+            sensor.doubt = lesser(sensor.doubt + (assume.DRIFT * interval) ** 2, sensor.drift)
         self.sensors[frame.sensor] = sensor
         if len(self.sensors) > MOST_SENSORS:
             oldest = next(iter(self.sensors))
@@ -126,7 +126,7 @@ class Tracker:
 
     def adopt(self, number: int, position: Point, label: str) -> Track:
         """Take in a thing that an earlier run believed in."""
-        self.now = max(self.now, 0.0) if not self.sensors else self.now
+        self.now = greater(self.now, 0.0) if not self.sensors else self.now
         if number in self.tracks:
             self.roster.drop(self.tracks[number])
         track = Track.known(number, position, label, 1 - assume.RETURN, self.now)
@@ -156,7 +156,7 @@ class Tracker:
         if frame.view:
             far, rays = turn.sensor.sight, not all(each.ranged for each in seen)
             centre, radius = visibility.ball(
-                frame, frame.view, far if rays else min(far, frame.view.far)
+                frame, frame.view, far if rays else lesser(far, frame.view.far)
             )
         elif seen:
             centre, radius = seen[0].position, 0.0
@@ -164,7 +164,7 @@ class Tracker:
             return []
         for each in seen:
             reach = math.dist(centre, each.position) + assume.FARTHEST_JUMP + each.range / 4
-            radius = max(radius, reach)
+            radius = greater(radius, reach)
         return self.roster.index.within(centre, radius)
 
     def _evidence(self, given: Turn, seen: list[Sighting], warp: Warp, since: float) -> list[float]:

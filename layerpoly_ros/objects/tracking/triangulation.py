@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, dot, moved
+from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, dot, greater, lesser, moved
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.sighting import Sighting
 
@@ -26,10 +26,10 @@ def corrected(
     step, spread = gaussians.corrected(offset, spread, seen.spread, weight, ray)
     along = dot(step, ray)
     ahead = gaussians.polar(ZERO, moved(step, ray, distance - along))[0]
-    wanted = distance / min(max(1 - along / distance, 0.5), 2.0)
-    factor = min(max(wanted, _RANGES[0]), _RANGES[1]) / distance
+    wanted = distance / lesser(greater(1 - along / distance, 0.5), 2.0)
+    factor = lesser(greater(wanted, _RANGES[0]), _RANGES[1]) / distance
     # A range's error goes with its square, but is never taken for more than the range.
-    deeper = factor * min(factor, distance / math.sqrt(dot(gaussians.times(spread, ray), ray)))
+    deeper = factor * lesser(factor, distance / math.sqrt(dot(gaussians.times(spread, ray), ray)))
     carried = [
         [factor * ((i == j) - ray[i] * ray[j]) + deeper * ahead[i] * ray[j] for j in range(3)]
         for i in range(3)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import moved, scaled
+from layerpoly_ros.objects.gaussians import greater, lesser, moved, scaled
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import extent
 from layerpoly_ros.objects.tracking.experience import Habit, Tally
@@ -31,7 +31,7 @@ def update(
     if seen.ranged and not track.placed:
         track.anchor, track.size, track.start = Anchor.at(seen, now), seen.size, seen.position
         track.course = Course.setting_off(track.anchor, seen, habit.speed)
-        roaming = min(roaming, UNDECIDED)
+        roaming = lesser(roaming, UNDECIDED)
     else:
         _filter(track, why, sure, roaming, turn, tally)
     if seen.ranged:
@@ -39,7 +39,7 @@ def update(
     track.seen = now
 
     # Each hypothesis keeps only its likeliest past: that it held before, or has just begun.
-    stops = roaming * min(seconds, assume.JOURNEY / 2) / assume.PAUSE
+    stops = roaming * lesser(seconds, assume.JOURNEY / 2) / assume.PAUSE
     track.roaming = roaming - stops
     life.hit(view, sure, track.roaming, tally.noise, now)
     if stops > 1 - roaming:
@@ -81,7 +81,7 @@ def _roaming(
     errs = tail(why.at_rest.squared) + tally.unruly * why.at_rest.aligned
     if not why.seen.ranged and track.placed and track.roaming < 0.5:
         errs = 1.0  # A ray may as well be of a like thing behind it.
-    burst = min(assume.RECALL * (track.anchor.support - 1), assume.BURST)
+    burst = lesser(assume.RECALL * (track.anchor.support - 1), assume.BURST)
     return min(roaming, 1 / (1 + burst * errs), track.roaming + UNDECIDED)
 
 
@@ -140,7 +140,7 @@ def _learn(
             turn.sensor.note_return(excess, right * sure)
     track.error = why.at_rest.offset if right > 0.5 else ()
     share = track.wrong_depth + (1 - right - track.wrong_depth) * tally.wrong_depth * turn.look
-    track.wrong_depth = min(max(share, tally.wrong_depth), 0.99)
+    track.wrong_depth = lesser(greater(share, tally.wrong_depth), 0.99)
 
 
 def _deepen(track: Track, seen: Sighting, factor: float, now: float) -> None:

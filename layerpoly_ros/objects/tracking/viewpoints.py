@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from layerpoly_ros.compiled import twinned
-from layerpoly_ros.objects.gaussians import Point
+from layerpoly_ros.objects.gaussians import Point, greater, lesser, polar
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.sighting import Frame
 
@@ -31,17 +31,15 @@ class Outlook:
 
 def outlook(spots: list[Spot], frame: Frame, position: Point) -> Outlook:
     """From the spots so far, each weighed by how like the frame's viewpoint it is."""
-    view = 0.0, 0.0, 0.0, 0.0
+    view: Point = 0.0, 0.0, 0.0, 0.0
     if frame.sited:
-        origin = frame.origin
-        x, y, z = position[0] - origin[0], position[1] - origin[1], position[2] - origin[2]
-        distance = math.hypot(x, y, z) or 1.0
-        view = x / distance, y / distance, z / distance, math.log(distance)
+        ray, distance = polar(frame.origin, position)
+        view = *ray, math.log(distance)
     hits, misses, looks, nearest = smoothed(spots, view, assume.VIEWPOINT)
     hits, misses = hits + assume.HITS, misses + assume.MISSES
     rate, least = hits / (hits + misses), assume.FLICKER * (1 - assume.HITS / hits)
     spot = spots[nearest] if nearest >= 0 else [*view, 0.0, 0.0, 0.0]
-    return Outlook(rate if rate > least else least, 1 / (1 + looks), spot, view)
+    return Outlook(greater(rate, least), 1 / (1 + looks), spot, view)
 
 
 @twinned
@@ -69,5 +67,5 @@ def note(spots: list[Spot], spot: Spot, hits: float, misses: float) -> None:
             spots.remove(min(spots, key=lambda each: each[HITS]))
         spots.append(spot)
     spot[LOOKS] += hits + misses
-    kept = min(1.0, (assume.RECALL - hits) / (spot[HITS] + spot[MISSES] or 1.0)) if hits else 1.0
+    kept = lesser(1.0, (assume.RECALL - hits) / (spot[HITS] + spot[MISSES] or 1.0)) if hits else 1.0
     spot[HITS], spot[MISSES] = kept * spot[HITS] + hits, kept * spot[MISSES] + misses

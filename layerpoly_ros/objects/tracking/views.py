@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from layerpoly_ros.compiled import twinned
-from layerpoly_ros.objects.gaussians import Axes, Point, minus, unrotated
+from layerpoly_ros.objects.gaussians import Axes, Point, greater, lesser, minus, unrotated
 
 _CUT = 0.55  # The share of a box's side, from its centre, within which an edge may have cut it.
 
@@ -36,7 +36,7 @@ class View(NamedTuple):
     def cuts(self, centre: Point, size: Point) -> tuple[bool, bool]:
         """Whether a box reaches a side, and whether it reaches the top or the bottom."""
         across, upright = margins(self, centre)
-        return across < _CUT * max(size[0], size[1]), upright < _CUT * size[2]
+        return across < _CUT * greater(size[0], size[1]), upright < _CUT * size[2]
 
     def pixel(self, point: Point, image: np.ndarray) -> tuple[int, int]:
         """The row and column of a point that is in a camera's view."""
@@ -55,8 +55,8 @@ def margins(view: View, point: Point) -> tuple[float, float]:
     level = math.hypot(x, y)
     ahead = x if left - right < math.pi else level
     bearing, elevation = math.atan2(y, x), math.atan2(z, ahead)
-    across = min(bearing - right, left - bearing) * level
-    upright = min(elevation - down, up - elevation) * math.hypot(ahead, z)
+    across = lesser(bearing - right, left - bearing) * level
+    upright = lesser(elevation - down, up - elevation) * math.hypot(ahead, z)
     return across if left - right < 6.28 else math.inf, upright if up - down < 3.14 else math.inf
 
 

@@ -23,8 +23,7 @@ class Warp(NamedTuple):
     def of(self, point: Point) -> Point:
         if self.turn:
             point = moved(self.pivot, rotated(minus(point, self.pivot), self.axes))
-        x, y, z = self.step
-        return point[0] + x, point[1] + y, point[2] + z
+        return moved(point, self.step)
 
     def extent(self, reach: float) -> float:
         """About how far it moves what is so far from its pivot."""

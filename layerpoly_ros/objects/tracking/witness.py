@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import Point, minus, moved
+from layerpoly_ros.objects.gaussians import Point, lesser, minus, moved
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.explaining import Explanation
 from layerpoly_ros.objects.tracking.motion import Anchor
@@ -58,7 +58,7 @@ class Witness:
         if gaussians.surprise(offset, seen.spread)[0] * count > assume.STRAY:
             return False
         self.seen, self.last, self.count, self.rival = seen, now, self.count + 1, None
-        self.position = moved(self.position, offset, 1 / min(self.count, assume.RECALL))
+        self.position = moved(self.position, offset, 1 / lesser(self.count, assume.RECALL))
         return True
 
     def shift(self, warp: Warp) -> None:
