@@ -8,6 +8,7 @@ import pytest
 from scenes import KINDS, ROOM, Robot, Webcam, at, lap, thing
 
 from layerpoly_ros.objects import ObjectMap
+from layerpoly_ros.objects.tracking import lookout
 
 
 def camera(seed, **more):
@@ -199,3 +200,15 @@ def test_detections_in_the_map_frame_do_not_depend_on_its_origin(seed):
         results.append([v for o in found for v in (o.position[1] - y, o.exists, *o.covariance)])
         assert len(found) == 2
     assert results[1:] == [pytest.approx(results[0], abs=1e-6)] * 2
+
+
+def test_a_correction_amid_many_things_is_found_from_a_few_of_them(monkeypatch):
+    robot, leads, jumps = Robot(noise=0.01), [], lookout.jumps
+    draw = robot.random.uniform
+    things = [thing(draw(3, 4), draw(-1.5, 1.5), draw(0.2, 1.8), KINDS[k % 5]) for k in range(100)]
+    names = robot.look(things, 15)
+    monkeypatch.setattr(lookout, "jumps", lambda *given: leads.append(1) or jumps(*given))
+    robot.lost, robot.time = (0.5, 0.3), robot.time + 60
+    kept = sum(ours == theirs for ours, theirs in zip(robot.look(things, 15), names, strict=True))
+    assert kept > 90
+    assert 0 < len(leads) < 50
