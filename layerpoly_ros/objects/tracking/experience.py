@@ -41,9 +41,9 @@ class Tally:
         """The odds that an unexplained sighting is clutter, or a known thing's with a bad depth."""
         return greater(self.clutter + self.wrong_depth - assume.WRONG_DEPTH, 0.0) / assume.QUIET
 
-    def note_depth(self, right: float, weight: float) -> None:
-        self.depths = lesser(self.depths + weight, assume.DEPTH_RUN)
-        self.wrong_depth += weight * (1 - right - self.wrong_depth) / self.depths
+    def note_depths(self, right: float, wrong: float) -> None:
+        self.depths = lesser(self.depths + right + wrong, assume.DEPTH_RUN)
+        self.wrong_depth += (wrong - (right + wrong) * self.wrong_depth) / self.depths
         self.wrong_depth = lesser(greater(self.wrong_depth, assume.WRONG_DEPTH / 2), 0.5)
 
     def note_score(self, odds: float) -> float:

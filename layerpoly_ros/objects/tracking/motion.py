@@ -51,15 +51,15 @@ class Anchor:
         )
         return factor
 
-    def contest(self, seen: Sighting, looks: float, longest_run: float) -> None:
-        """Take in a sighting that is out of place. It may be the anchor that is wrong."""
+    def contest(self, seen: Sighting, looks: float, longest_run: float) -> bool:
+        """Take in a sighting that is out of place. Gives whether the anchor has proved wrong."""
         offset = minus(seen.position, self.rival or seen.position)
         if gaussians.surprise(offset, seen.spread)[0] < assume.STRAY:
             self.rival_support += looks
             self.rival = moved(seen.position, offset, looks / self.rival_support - 1)
         elif self.rival_support > looks:
             self.rival_support -= looks
-            return
+            return False
         else:
             self.rival, self.rival_support = seen.position, looks
         behind = gaussians.dot(minus(self.rival, self.position), seen.ray) > 0
@@ -67,6 +67,8 @@ class Anchor:
         if self.rival_support > greater(1.0, support * assume.BEHIND ** (1 if behind else -1)):
             self.position, self.rival, self.spread = self.rival, self.position, seen.spread
             self.support, self.rival_support = self.rival_support, support
+            return True
+        return False
 
     def shift(self, warp: Warp) -> None:
         self.position, self.rival, self.rival_support = warp.of(self.position), (), 0.0

@@ -40,7 +40,7 @@ class Track:
     whole: float = 0.0  # Looks in which no edge cut it.
     wrong_depth: float = assume.WRONG_DEPTH  # The share, lately.
     error: Point = ()  # Of the last sighting.
-    checked: bool = True  # It has had a right depth since it could last have been moved unseen.
+    astray: float | None = 0.0  # Wrong depths since its last right one, if that was on this visit.
     labels: dict[str, float] = field(default_factory=dict)
     label: str = ""  # The commonest.
     pool: Pool = field(default_factory=Pool)

@@ -104,7 +104,8 @@ def _filter(
     if right_on_course:
         track.course.update(seen, right_on_course)
     if seen.ranged and not why.in_place:
-        anchor.contest(seen, looks, assume.DEPTH_RUN * tally.wrong_depth)
+        if anchor.contest(seen, looks, assume.DEPTH_RUN * tally.wrong_depth):
+            track.astray = None
     elif not seen.ranged and roaming < 0.5:
         _deepen(track, seen, factor, turn.now)
     elif anchor.survey:  # Only rays at rest count toward a range.
@@ -122,13 +123,17 @@ def _learn(
 ) -> None:
     """What a sighting with a depth shows of its sensor's errors.
 
-    At rest that is the change since the last error, in which a wrong position plays no part. Nor
-    does it in the share of wrong depths: a thing that was moved along the ray would feed that.
+    At rest that is the change since the last error, in which a wrong position plays no part. Wrong
+    depths count only between right ones, since the thing may have been moved along the ray.
     """
-    checked = track.checked and turn.now - track.seen < assume.PAUSE
-    track.checked = checked or right > 0.5
+    run = track.astray if turn.now - track.seen < assume.PAUSE else None
+    if right > 0.5:
+        track.astray = 0.0
+        if track.confirmed and run is not None:
+            tally.note_depths(sure * right, run + sure * (1 - right))
+    else:
+        track.astray = run if run is None else run + sure
     if track.confirmed:
-        tally.note_depth(right, sure * checked)
         if roaming > 0.5:
             turn.sensor.note_error(why.on_course.squared, right * sure)
         elif track.error and turn.now - track.seen < assume.JOURNEY / 2:
