@@ -11,16 +11,16 @@ from layerpoly_ros.objects.gaussians import Point
 from layerpoly_ros.objects.tracking.views import View, margins
 
 _LATEST = 1e11  # Seconds. A stamp in milliseconds since 1970 is larger.
-_TIMES = ((1e17, "nanoseconds"), (1e14, "microseconds"), (0.0, "milliseconds"))
+_TIMES = ((1e15, "microseconds"), (1e12, "milliseconds"))  # Since 1970, in our time.
 _LONGEST_WAIT = 1e6  # Seconds between frames: 12 days, or a millisecond in nanoseconds.
 _FARTHEST = 300.0  # Metres. No camera ranges a thing so far off.
 
 
 def seconds(stamp: float) -> float:
-    """The stamp, unless it is too large for seconds."""
+    """The stamp, unless it is too large for seconds. A simulator's clock starts at 0."""
     if abs(stamp) > _LATEST:
-        unit = next(unit for least, unit in _TIMES if abs(stamp) > least)
-        likely = unit if abs(stamp) > 10 * _LATEST else "nanoseconds"
+        units = [unit for least, unit in _TIMES if least < abs(stamp) < 10 * least]
+        likely = " or ".join([*units, "nanoseconds"])
         raise Refused(f"stamp must be in seconds, not {stamp:g}; is it in {likely}?")
     return stamp
 

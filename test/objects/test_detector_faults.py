@@ -84,6 +84,14 @@ def test_things_that_are_moved_along_the_ray_are_not_learnt_as_wrong_depths(seed
     assert at(robot.believed(), thing(3, 0))
 
 
+def test_a_thing_that_is_pushed_along_the_ray_is_followed_despite_wrong_depths(seed):
+    robot = Robot(seed=seed)
+    for _ in range(1500):
+        robot.look([thing(3.5, 0) if robot.random.random() < 0.08 else CUP])
+    robot.look([thing(2.5, 0)], 300)
+    assert at(robot.believed(), thing(2.5, 0))
+
+
 @pytest.mark.parametrize("value", [math.nan, math.inf, 0])
 def test_a_sighting_with_no_position_is_skipped_and_its_frame_counts(value):
     robot = Robot()
@@ -196,6 +204,13 @@ def test_from_a_walker_to_a_car_a_mover_keeps_one_id(seed, speed, distance, rest
     assert set(names) == {"object1"}
 
 
+def test_a_cup_that_is_slid_keeps_its_id_at_two_frames_a_second(seed):
+    robot, names = Robot(seed=seed, period=0.5), set()
+    for y in [-0.8] * 20 + [step / 5 - 0.6 for step in range(8)] + [0.8] * 10:
+        names.update(robot.look([thing(2, y)]))
+    assert names == {"object1"}
+
+
 def test_a_walker_that_stops_and_goes_keeps_one_id(seed):
     robot, y, names = Robot(seed=seed, covariance=False, detection=0.9), -2, set()
     for step in range(160):
@@ -230,4 +245,15 @@ def test_stamps_in_nanoseconds_are_named():
     assert "nanoseconds" in robot.warnings[0]
     robot.time = 1.7e18
     with pytest.raises(ValueError, match="nanoseconds"):
+        robot.look([CUP])
+
+
+@pytest.mark.parametrize(
+    ("stamp", "units"),
+    [(1.7e12, "milliseconds or nano"), (1.7e15, "microseconds or nano"), (5e13, "in nanoseconds")],
+)
+def test_a_huge_stamp_names_the_units_that_it_could_be_in(stamp, units):
+    robot = Robot()
+    robot.time = stamp
+    with pytest.raises(ValueError, match=units):
         robot.look([CUP])

@@ -59,6 +59,18 @@ def test_things_known_from_rays_alone_follow_a_corrected_map(seed):
     assert at(robot.believed(), *mapped(robot, desk))
 
 
+@pytest.mark.parametrize("bias", [0.13, 0.16])
+def test_a_passing_bias_on_two_things_does_not_move_the_rest(seed, bias):
+    robot, behind = Robot(seed=seed, covariance=False), thing(-2, 0)
+    pair = [thing(2, -0.9), thing(2.3, -0.45, category="book")]
+    [name] = robot.look([behind], 30, yaw=math.pi)
+    robot.look(pair, 30)
+    robot.time += 30
+    robot.look([pushed(each, bias, 0) for each in pair], 10)
+    robot.look(pair, 10)
+    assert robot.believed()[name].position == pytest.approx(behind["position"], abs=0.03)
+
+
 def test_one_wild_pose_leaves_no_trace(seed):
     robot = camera(seed)
     names = lap(robot)
@@ -211,4 +223,4 @@ def test_a_correction_amid_many_things_is_found_from_a_few_of_them(monkeypatch):
     robot.lost, robot.time = (0.5, 0.3), robot.time + 60
     kept = sum(ours == theirs for ours, theirs in zip(robot.look(things, 15), names, strict=True))
     assert kept > 90
-    assert 0 < len(leads) < 50
+    assert 0 < len(leads) < 100

@@ -14,7 +14,7 @@ LIVING_MOBILITY = 0.5  # That share, for those classes.
 PAUSE = 10.0  # Seconds for which a thing that moves about typically rests.
 SHOWING = 30.0  # Seconds of rest that halve the chance of being one of a still class's movers.
 JOURNEY = 2.0  # Seconds for which a course holds, before the thing has stopped or turned off.
-WATCHED = 0.5  # Seconds. With sightings so close together, a thing can be seen to set off.
+WATCHED = 0.6  # Seconds. With sightings so close together, a thing can be seen to set off.
 SETTING_OFF = 0.05  # The least chance that a new thing is under way, whatever its class.
 SPEED = 0.3  # Of a thing under way, in ranges a second: sensors are made to suit their scenes.
 AGILITY = 0.6  # Metres a second by which a velocity changes in a second: a walker's turn.
@@ -73,6 +73,7 @@ SIGHT = 10.0  # Metres to which a camera sees, where `view` does not say and it 
 # Poses
 DRIFT = 0.005  # Metres a second by which a sensor's map creeps.
 MOST_DRIFT = 0.1  # Metres by which it differs from one visit to the next, short of a jump.
+BENDING = 0.25  # The share of that variance which is one thing's own, and not the whole map's.
 JUMP = 3e-3  # The chance that things out of place show a corrected map.
 FARTHEST_JUMP = 2.5  # Metres.
 LURCH = 1.5  # Metres a second by which a sensor's velocity can change between frames.

@@ -46,18 +46,22 @@ def _put_back(witness: Witness, since: float) -> bool:
     return True
 
 
-def follow(roster: Roster, sensors: Iterable[Sensor], interval: float, now: float) -> Warp | None:
+def follow(
+    roster: Roster, sensors: Iterable[Sensor], jumped: bool, interval: float, now: float
+) -> Warp | None:
     """The error that all sensors share is the map's. Gives what the things took of it.
 
     Those that have lately seen things in their places decide, and the rest go along with the map.
+    A jump has had its test. Creep must be large beyond doubt, since a bias looks the same.
     """
     working = [each for each in sensors if now - each.clock.time < assume.PAUSE]
     active = [each for each in working if now - each.active < assume.PAUSE] or working
     if not active:
         return None
-    shared = min((sensor.warp for sensor in active), key=_extent)
-    large = _extent(shared) > assume.MOST_DRIFT
-    back = shared.undone(1.0 if large else min(interval / len(active) / _RELAXES, 1.0))
+    least = min(active, key=lambda each: _extent(each.warp))
+    doubt = 0.0 if jumped else math.sqrt(assume.STRAY * assume.RECALL * least.doubt)
+    large = _extent(least.warp) > assume.MOST_DRIFT + min(doubt, assume.MOST_DRIFT)
+    back = least.warp.undone(1.0 if large else min(interval / len(active) / _RELAXES, 1.0))
     if large and any(_extent(each.warp.then(back)) > _extent(each.warp) for each in active):
         return None
     for sensor in active:

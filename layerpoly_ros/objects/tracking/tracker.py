@@ -116,7 +116,9 @@ class Tracker:
 
         if jump:
             self._correct(jump, turn)
-        if warp := following.follow(self.roster, self.sensors.values(), interval, now):
+        if warp := following.follow(
+            self.roster, self.sensors.values(), bool(leap or jump), interval, now
+        ):
             for other_lookout in self._lookouts.values():
                 other_lookout.shift(warp)
         for keep, drop in self.roster.changes.merged:

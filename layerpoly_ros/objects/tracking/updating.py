@@ -97,9 +97,9 @@ def _filter(
     if any(seen.size):
         extent.resize(track, seen, right, turn[track].novelty + 2 * roaming, turn.look)
     # The filter takes looks as independent, so the drift is scaled as its variances are.
-    drift = right_at_rest * turn.sensor.creep(turn.now - track.seen) / assume.RECALL
+    drift = assume.BENDING * turn.sensor.creep(turn.now - track.seen) / assume.RECALL
     weight = right_at_rest * looks * (1 - roaming * seen.ranged)
-    factor = anchor.update(seen, why.at_rest, weight, drift)
+    factor = anchor.update(seen, why.at_rest, weight, right_at_rest * drift)
     track.course = why.course
     if right_on_course:
         track.course.update(seen, right_on_course)
