@@ -85,7 +85,9 @@ def aisles(count: int, turnover: float = 0.0) -> Iterator[dict]:
     rng, stamps = random.Random(0), (step / 10 for step in itertools.count(1))
     depths = [rng.uniform(1.5, 2.5) for _ in range(count)]
     sharp = [1e-4, 0, 0, 0, 1e-4, 0, 0, 0, 1e-4]
-    for first, _ in itertools.product(range(0, count, 100), range(3)):
+    for first, again in itertools.product(range(0, count, 100), range(3)):
+        if first and not again:  # It takes five seconds to reach the next row.
+            next(itertools.islice(stamps, 50, None))
         row = [
             {"position": [depth, i, 0], "scores": {CLASSES[i % 4]: 0.8}, "covariance": sharp}
             for i, depth in enumerate(depths[first : first + 100])
