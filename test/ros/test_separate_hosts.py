@@ -15,7 +15,7 @@ from ros_scenes import TALLY, ticks_in
 from layerpoly_ros.world import World
 
 PRODUCER = Path(__file__).with_name("ros_producer.py")
-UPDATES = 300
+UPDATES, AHEAD = 300, 40
 
 
 class Hosts:
@@ -99,20 +99,21 @@ def test_a_cut_link_and_a_restart_lose_and_reorder_nothing(hosts, ros, tmp_path)
     )
     node = hosts.run(ros, "robot", *command)
     left, right = (
-        hosts.run(ros, name, sys.executable, PRODUCER, name, UPDATES) for name in ("left", "right")
+        hosts.run(ros, name, sys.executable, PRODUCER, name, UPDATES, AHEAD)
+        for name in ("left", "right")
     )
 
     def stall(host, producer):
+        """Gives the most answers that it can have until the link is restored."""
         hosts.cut(host)
-        ros.spin(2)  # A window of results may have crossed, and the producer is slow to read them.
-        before = answers(producer)
-        ros.spin(1)
-        assert answers(producer) == before, "the link was not cut"
-        assert len(before) < UPDATES
-        return len(before)
+        most = len(answers(producer)) + AHEAD
+        ros.spin(3)
+        assert len(answers(producer)) <= most < UPDATES, "the link was not cut in time"
+        return most
 
-    ros.until(lambda: answers(left) and answers(right))
+    ros.until(lambda: answers(left))
     stalled_at = stall("left", left)
+    ros.until(lambda: answers(right))
     hosts.restore("left")
     ros.until(lambda: len(answers(left)) > stalled_at)
 
