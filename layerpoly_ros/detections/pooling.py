@@ -32,7 +32,7 @@ class Pool:
 
     def add(self, likelihood: Sequence[float] | np.ndarray, window: int = WINDOW) -> None:
         """Take in one frame."""
-        self.frames = self.frames + 1 if self.frames < window else window
+        self.frames = min(self.frames + 1, window)
         before = self.logs if self.frames > 1 else np.zeros(len(likelihood))
         self.logs = blended(before, likelihood, 1 / self.frames, _TINY)
 

@@ -24,7 +24,7 @@ def levels(scores: Mapping[int, float], count: int, floor: float) -> tuple[dict[
     """
     floor = max(floor or _DOUBT / max(count, 4), 1e-12)
     total = sum(scores.values())
-    rest, scale = ((1 - total) / count, 1.0) if total < 1 else (0.0, total)
+    rest, scale = max(0.0, 1 - total) / count, max(1.0, total)
     return {at: max(floor, score / scale + rest) for at, score in scores.items()}, max(floor, rest)
 
 

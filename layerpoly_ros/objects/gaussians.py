@@ -13,7 +13,6 @@ Spread = Sequence[float]  # xx, xy, xz, yy, yz, zz
 Axes = Sequence[Sequence[float]]  # A rotation, by rows.
 
 ZERO = (0.0, 0.0, 0.0)
-NO_SPREAD = ZERO * 2
 
 
 @twinned

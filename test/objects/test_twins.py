@@ -98,6 +98,11 @@ def test_the_kernel_refuses_what_has_another_shape(name, bad):
         getattr(kernel, name)(bad, *given[1:])
 
 
+def test_the_kernel_refuses_to_look_for_floats_in_what_is_no_list():
+    with pytest.raises(TypeError):
+        kernel.floats(None, 1.0)
+
+
 @pytest.mark.parametrize("name", TWINS)
 def test_the_kernel_refuses_too_few_and_too_many_arguments(name):
     given = arguments(name, Draw(0))

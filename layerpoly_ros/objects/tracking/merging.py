@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 from layerpoly_ros.objects.gaussians import greater, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
@@ -43,8 +44,7 @@ def are_one(track: Track, seen: Sighting, other: Track, miss: float | None) -> b
     if (track.roaming > 0.5 and weak is other) or odds < assume.CONFUSION:
         return False
     if placed:
-        at, size = track.position, track.size
-        seen = Sighting(at, seen.spread, size, seen.range, seen.ray, seen.cut, True, seen.labels)
+        seen = replace(seen, position=track.position, size=track.size, ranged=True)
     elif seen.ranged:
         return False
     found = fit(seen, other.position, other.anchor.spread, other.size)

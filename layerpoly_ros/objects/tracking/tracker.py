@@ -17,7 +17,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from layerpoly_ros.objects.gaussians import NO_SPREAD, Point, greater, lesser, plus
+from layerpoly_ros.objects.gaussians import Point, greater, lesser, scaled
 from layerpoly_ros.objects.places import Plan
 from layerpoly_ros.objects.tracking import (
     alignment,
@@ -81,7 +81,7 @@ class Tracker:
         rows = sorted(set(firsts))
         seen = [sightings[row] for row in rows]
         for each in seen:
-            each.spread = plus(NO_SPREAD, each.spread, sensor.scale)
+            each.spread = scaled(each.spread, sensor.scale)
         lookout, given = self._lookouts[frame.sensor], Turn(frame, sensor, interval, now)
         if leap := lookout.leap(given, interval, partial(self._evidence, given, seen)):
             self._correct(leap, given)
