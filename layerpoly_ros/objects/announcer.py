@@ -105,6 +105,11 @@ class Announcer:
         """Have the world remove objects that it holds and was never told of, before all else."""
         self._orphans.update(dict.fromkeys(numbers))
 
+    def inherit(self, number: int, position: Point) -> None:
+        """Take over an object that the world holds, with evidence that only the world has."""
+        self.told[number], self._again[number] = Account(position, SILENT), None
+        self.unsaved.add(number)
+
     def resend(self) -> None:
         """Announce everything again."""
         self._again, self._relink = dict.fromkeys(self.told), dict.fromkeys(self.told)
@@ -140,7 +145,7 @@ class Announcer:
             self._send({"remove": list(map(self._words.name, _take(self._orphans)))}, [])
         if self._places_due:
             self._places_due = False
-            self._send({"individuals": list(map(self._place, self._places))}, [])
+            self._send(self._with_places(self._places), [])
         while not self._sent and (self._again or self._relink or self._dirty):
             if self._again:
                 self._announce([n for n in _take(self._again) if n in self.told])
@@ -244,8 +249,7 @@ class Announcer:
             individuals.append(
                 {"id": name, "type": self._words.type, "position": list(told.position)}
             )
-            if len(told.likelihood):
-                observations.append(self._words.observation(number, told.likelihood))
+            observations += self._words.observations(number, told.likelihood)
         if numbers:
             self._send({"individuals": individuals, "observations": observations}, numbers)
 
@@ -261,14 +265,14 @@ class Announcer:
                     if link[1] == number:
                         self._unlink(other, link)
             update: Update = {"merge": [{"keep": self._words.name(heir), "drop": name}]}
-            if len(likelihood := self.told[number].likelihood):
-                update["retract"] = [self._words.observation(number, likelihood)["id"]]
+            if ours := self._words.observations(number, self.told[number].likelihood):
+                update["retract"] = [each["id"] for each in ours]
             self._send(update, [number])
 
     def _link(self, number: int, link: Link) -> None:
         update: Update = {"relations": [self._relation(number, link)]}
         if isinstance(link[1], str):
-            update["individuals"] = [self._place(link[1])]
+            update.update(self._with_places([link[1]]))
         self._send(update, [number], link)
 
     def _unlink(self, number: int, link: Link) -> None:
@@ -283,8 +287,12 @@ class Announcer:
         ]
         return {"id": f"{kind}({','.join(args)})", "type": kind, "args": args}
 
-    def _place(self, name: str) -> dict[str, Any]:
-        return {"id": name, "type": self._words.place_type}
+    def _with_places(self, names: Sequence[str]) -> Update:
+        kind = self._words.place_type
+        update: Update = {"individuals": [{"id": name, "type": kind} for name in names]}
+        if claims := [each for name in names for each in self._words.claim(name, kind)]:
+            update["observations"] = claims
+        return update
 
     def _send(self, update: Update, numbers: list[int], link: Link | None = None) -> None:
         self._sent.append((update, numbers, link))

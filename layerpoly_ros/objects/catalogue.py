@@ -192,9 +192,9 @@ class Catalogue:
         return {
             "individuals": [{"id": words.name(t.number), "type": words.type} for t in tracks],
             "observations": [
-                words.observation(track.number, values)
+                each
                 for track in tracks
-                if len(values := corrections.evidence(track, words))
+                for each in words.observations(track.number, corrections.evidence(track, words))
             ],
         }
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from layerpoly_ros.detections.pooling import SILENT
 from layerpoly_ros.errors import InputError, QueryError, Refused, listed, quoted
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects import corrections, fields, units
@@ -230,7 +229,7 @@ class ObjectMemory(Catalogue):
                 belief = beliefs(words.variable(number))
                 label = "" if belief is None else words.classes[int(np.argmax(belief))]
                 adopted[each.id] = tracker.adopt(number, each.position, label)
-                told[number] = Account(each.position, SILENT)
+                self._announcer.inherit(number, each.position)
         for each in relations if adopted else ():
             kinds = words.place_relation, words.on_relation, words.near_relation
             ours = each.type in kinds and each.id == f"{each.type}({','.join(each.args)})"
@@ -239,7 +238,6 @@ class ObjectMemory(Catalogue):
                 told[track.number].links.append((each.type, other))
                 track.place = each.args[1] if each.type == kinds[0] else track.place
         for track in adopted.values():
-            self._announcer.unsaved.add(track.number)
             self.events.mark(track)
         changes = tracker.roster.close(tracker.now)
         changes.identities = list(adopted.values())

@@ -40,7 +40,7 @@ class ObjectMap:
         self.warn = _once(warn or logging.getLogger(__name__).warning)
         self.memory = ObjectMemory(world.model, MemoryOptions(**options), self.warn)
         self.memory.adopt(world.individuals(), world.relations(), self._belief)
-        self._revision, self._renewed = world.revision, -math.inf
+        self._revision = world.revision
         self._feed()
 
     def close(self) -> None:
@@ -113,12 +113,8 @@ class ObjectMap:
 
     def _feed(self) -> None:
         """Updates carry no stamp: it is for the memory to say when a thing has gone."""
-        if self.world.revision != self._revision:  # Another hand is at work, and may run its clock.
+        if self.world.revision != self._revision:  # Another hand is at work.
             self.memory.check(self.world.__contains__)
-            lifetime = self.world.model.types[self.memory.words.type].forget_after
-            if lifetime and self.memory.now - self._renewed > lifetime / 3:
-                self._renewed = self.memory.now
-                self.memory.resend()
         while updates := self.memory.updates():
             for update in updates:
                 try:

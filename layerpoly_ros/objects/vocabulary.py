@@ -14,6 +14,7 @@ from layerpoly_ros.detections.scores import ClassMap, levels, plain
 from layerpoly_ros.errors import InputError, Refused, quoted, unknown
 from layerpoly_ros.model.schema import Model, Sensor
 from layerpoly_ros.objects.options import MemoryOptions
+from layerpoly_ros.world.parts import REMEMBERED
 
 
 class _Reader:
@@ -90,10 +91,21 @@ class Vocabulary:
         """The name of an object's class variable."""
         return f"{self.name(number)}.{self.attribute}"
 
-    def observation(self, number: int, values: np.ndarray) -> dict[str, Any]:
-        """The one observation that holds all of an object's frames."""
+    def observations(self, number: int, values: np.ndarray) -> list[dict[str, Any]]:
+        """The one observation that holds all of an object's frames, or else its claim."""
+        if not len(values):
+            return self.claim(self.name(number), self.type)
         variable = self.variable(number)
-        return {"id": f"memory:{variable}", "variable": variable, "likelihood": values.tolist()}
+        return [{"id": REMEMBERED + variable, "variable": variable, "likelihood": values.tolist()}]
+
+    def claim(self, name: str, kind: str) -> list[dict[str, Any]]:
+        """An observation that says nothing, if the world needs one not to forget an individual."""
+        declared = self._model.types[kind]
+        return [
+            {"id": REMEMBERED + name, "variable": f"{name}.{key}", "likelihood": [1.0] * size}
+            for key, size in [(k, len(e.states)) for k, e in declared.attributes.items()][:1]
+            if declared.forget_after
+        ]
 
     def spelling(self, label: str) -> str:
         """The model's name for a detector's label, after `class_map`, or else the label itself."""

@@ -16,6 +16,8 @@ from layerpoly_ros.world.holding.waiting import Waiting
 
 RECENT = 1024
 """How many names that have gone are remembered."""
+REMEMBERED = "memory:"
+"""Starts the id of an observation whose sender keeps it, and will send it again."""
 PACK = 16 if compiled.kernel else 1024
 """A loaded network's small cliques are joined up to this size: fewer NumPy calls cost less."""
 
@@ -67,6 +69,11 @@ class State:
         self.undo.set(self, "departures", self.departures + 1)
         self.departed.set(name, self.departures)
         self.departed.take_due(self.departures - RECENT)
+
+    def is_remembered(self, name: str) -> bool:
+        """Whether a sender keeps evidence of `name`, which would count twice once folded in."""
+        variables = self.entities.variables_of(name)
+        return any(e.id.startswith(REMEMBERED) for each in variables for e in each.readings)
 
     def renew(self, name: str) -> None:
         """Start the `forget_after` of `name` again, if it is an individual that has one."""

@@ -13,7 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from layerpoly_ros.msg import Frame, ObjectEvent, Objects, Score, Sighting, View
 from layerpoly_ros.ros.messages.objects import stamp_to_message
-from layerpoly_ros.srv import CorrectObject, FindObjects, GetHistory, Search
+from layerpoly_ros.srv import CorrectObject, FindObjects, GetBeliefs, GetHistory, Search
 
 ROOM = Path(__file__).parents[1] / "detections" / "room.yaml"
 PLACES = "places: {hall: {polygon: [[0, 0], [5, 0], [5, 2.4], [0, 2.4]]}}"
@@ -243,3 +243,30 @@ def test_objects_survive_a_kill_of_either_node(ros, udp_only):
     ros.start_layerpoly(ROOM)
     ros.meet("layerpoly")
     ros.until(lambda: things_in_world(ros) == {cup.id, laptop.id} and "hall.kind" in ros.beliefs())
+
+
+def test_a_node_that_is_down_for_longer_than_forget_after_counts_nothing_twice(ros):
+    model = ros.folder / "model.yaml"
+    model.write_text(ROOM.read_text().replace("forget_after: 30", "forget_after: 0.2"))
+    stores = {"store": ros.folder / "world.db"}
+    world, bridge = ros.start_layerpoly(model, **stores), start_bridge(ros, **stores)
+    (cup,) = Camera(ros).show("cup", count=30)
+    ros.until(lambda: "hall.kind" in ros.beliefs() and things_in_world(ros) == {cup})
+    ros.apply(observations=[{"variable": f"{cup}.category", "likelihood": [1, 2, 3, 4]}])
+    before = {name: pytest.approx(each, abs=0.01) for name, each in ros.beliefs().items()}
+
+    def assert_unmoved_once_told_again(revision):
+        ros.until(lambda: ros.call(GetBeliefs, "layerpoly/get_beliefs").revision > revision)
+        ros.spin(0.5)
+        assert ros.beliefs() == before
+
+    assert bridge.stop() == 0
+    ros.spin(0.5)
+    revision = ros.apply().revision
+    start_bridge(ros, **stores)
+    assert_unmoved_once_told_again(revision)
+    revision = ros.apply().revision
+    assert world.stop() == 0
+    ros.start_layerpoly(model, **stores)
+    ros.meet("layerpoly")
+    assert_unmoved_once_told_again(revision)

@@ -50,8 +50,7 @@ class Remembering:
         # A bridge for tracks alone leaves the world's objects to whoever made them.
         wanted = settings.map_frame or settings.places or settings.memory_store or seen
         self._idle_at = None if wanted else self.memory.revision
-        self._renewal = (model.types[words.type].forget_after or math.inf) / 3
-        self._renew_at = math.inf
+        self._resend_at = math.inf
 
         self._topics = ObjectTopics(node, self.memory, self._classes.get, settings.objects_rate)
         self._results = node.create_publisher(FrameResult, "~/frame_results", DEEP)
@@ -106,14 +105,14 @@ class Remembering:
             self._repair_soon()
 
     def _repair_soon(self) -> None:
-        self._renew_at = min(self._renew_at, time.monotonic() + _REPAIR_SECONDS)
+        self._resend_at = min(self._resend_at, time.monotonic() + _REPAIR_SECONDS)
 
     def keep_world_whole(self, in_flight: bool) -> None:
-        """Announce all again if the world may have restarted, has lost things, or will forget."""
+        """Announce all again if the world may have restarted, or has lost things."""
         self._meeting.poll(in_flight)
-        if (now := time.monotonic()) >= self._renew_at:
+        if time.monotonic() >= self._resend_at:
             self.memory.resend()
-            self._renew_at = now + self._renewal
+            self._resend_at = math.inf
 
     def _on_met(self, held: GetIndividuals.Response) -> None:
         """At first, objects that the memory lacks are an earlier run's. Later, they have gone.
@@ -136,7 +135,7 @@ class Remembering:
         known = [{"id": each.id, "type": words.type} for each in self.memory.objects()]
         self._classes.accepted({"individuals": [each for each in known if each["id"] in ours]})
         self._idle_at = None if in_use else self.memory.revision
-        self._has_met, self._renew_at = True, -math.inf
+        self._has_met, self._resend_at = True, -math.inf
 
     def publish(self) -> None:
         """Bring the classes and the topics up to date."""

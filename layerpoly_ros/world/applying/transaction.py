@@ -54,6 +54,9 @@ class Transaction:
             item, needs = state.waiting.take(ticket)
             self.dropped[ticket] = f"{describe(item)}: expired while it waited for {listed(needs)}"
         for name in state.expiry.take_due(state.clock.age):
+            if state.is_remembered(name):
+                state.renew(name)
+                continue
             mark = state.undo.mark()
             try:
                 edits.depart(state, [name], forget=True)
