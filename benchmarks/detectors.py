@@ -16,8 +16,8 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.landmarks import DATA as LANDMARKS
 from benchmarks.tables import table
+from layerpoly_ros.cli.main import main
 from layerpoly_ros.objects import ObjectMap
-from layerpoly_ros.view.floor_plan import floor_plan
 from layerpoly_ros.world import World
 
 DATA, ROOT = LANDMARKS.parent, Path(__file__).resolve().parents[1]
@@ -145,11 +145,8 @@ def _followed(
 
 
 def picture() -> None:
-    """Redraw the README's map, of the classes that the kitchen is scored on."""
-    objects = _memory(COCO)
-    timed(objects, _lines(KITCHEN))
-    shown = [o for o in objects.objects(0.5) if o.category in ("dining table", "chair", "cup")]
-    (ROOT / "docs" / "images" / "kitchen.svg").write_text(floor_plan(shown, {}))
+    """Redraw the README's map, with the command that the README gives."""
+    main(["map", str(COCO), str(KITCHEN), "-o", str(ROOT / "docs" / "images" / "kitchen.svg")])
 
 
 def _judged(path: Path) -> Iterator[tuple[float, float, bool]]:
