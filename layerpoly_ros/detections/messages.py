@@ -31,6 +31,16 @@ class Format(NamedTuple):
     solid: Reader
     drops_unranged: bool = False  # Its 3D topic has only those of the 2D one that it could range.
     stretches: bool = False  # It stretches an image to its network's input, and adds no bars.
+    tracker_topic: str = ""  # The last word of a topic with only what an image tracker confirmed.
+
+    def misgiving(self, topic: str) -> str:
+        """Why objects should not be made from a topic, or "" if nothing is known against it."""
+        if not self.tracker_topic or topic.rpartition("/")[2] != self.tracker_topic:
+            return ""
+        return (
+            f"{topic} is a tracker's output, which leaves out small things while the camera turns; "
+            f"give detections_2d:={topic.removesuffix(self.tracker_topic)}detections"
+        )
 
 
 def seconds(stamp: Any) -> float:
@@ -197,5 +207,10 @@ FORMATS = {
         Reader(_SOLID, _vision_3d),
         drops_unranged=True,
     ),
-    "yolo_ros": Format(Reader(_YOLO, _yolo_2d), Reader(_YOLO, _yolo_3d), drops_unranged=True),
+    "yolo_ros": Format(
+        Reader(_YOLO, _yolo_2d),
+        Reader(_YOLO, _yolo_3d),
+        drops_unranged=True,
+        tracker_topic="tracking",
+    ),
 }

@@ -98,6 +98,10 @@ def read_frames(
     topics = set().union(*(bag.having(name, *kinds) for name in named or [bags.chosen_topic(path)]))
     if framed := topics & bag.having("", FRAME, CAMERA_FRAME):
         return enumerate((frame_from_message(message) for _, message, _ in bag.read(framed)), 1)
+    # A bag of all topics has each frame twice, and of two with one stamp the first would count.
+    topics = {topic for topic in topics if not readers.misgiving(topic)} or topics
+    for why in filter(None, map(readers.misgiving, topics)):
+        warn(why)
     return enumerate(_Replay(bag, topics, options, warn).frames(), 1)
 
 

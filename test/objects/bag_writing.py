@@ -13,11 +13,11 @@ def header(time, frame_id):
     return {"stamp": {"sec": int(time), "nanosec": round(time % 1 * 1e9)}, "frame_id": frame_id}
 
 
-def record(messages, seconds_apart=1e-9):
+def record(messages, seconds_apart=1e-9, definitions=None):
     """Write triples of topic, type and fields to `bag`, in the current folder."""
     rosbag2, typesys = map(pytest.importorskip, ("rosbags.rosbag2", "rosbags.typesys"))
     store = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
-    for name, fields in DEFINITIONS.items():
+    for name, fields in {**DEFINITIONS, **(definitions or {})}.items():
         text, kind = fields.replace(";", "\n"), name if "/" in name else f"layerpoly_ros/msg/{name}"
         store.register(types := typesys.get_types_from_msg(text, kind))
         if "/" not in name:

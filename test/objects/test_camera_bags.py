@@ -138,3 +138,26 @@ def test_camera_frames_are_read_with_all_their_fields():
     assert holds_frames("bag", Settings())
     assert read.pop("depth_image").tolist() == [[1, 2], [3, 4]]
     assert read == {**frame, "stamp": 3, "sightings": [{**each, "scores": {}} for each in seen]}
+
+
+YOLO = {
+    "yolo_msgs/msg/DetectionArray": "std_msgs/Header header;Detection[] detections",
+    "yolo_msgs/msg/Detection": "string class_name;float64 score;string id;Box bbox;Solid bbox3d",
+    "yolo_msgs/msg/Box": "vision_msgs/Pose2D center;geometry_msgs/Vector3 size",
+    "yolo_msgs/msg/Solid": "geometry_msgs/Pose center;geometry_msgs/Vector3 size;string frame_id",
+}
+
+
+def test_yolo_ros_is_read_before_its_tracker_and_the_tracker_is_warned_of():
+    box = {"center": {"position": {"x": 320, "y": 240}}, "size": {"x": 30, "y": 30}}
+    cup, messages = {"class_name": "cup", "score": 0.9, "bbox": box}, [mount(), info()]
+    for time in (1, 2, 3):
+        messages.append(drive(time, 0))
+        for topic, found in (("/yolo/tracking", []), ("/yolo/detections", [cup])):
+            fields = {"header": header(time, "optical"), "detections": found}
+            messages.append((topic, "yolo_msgs/msg/DetectionArray", fields))
+    record(messages, definitions=YOLO)
+    assert [len(each["sightings"]) for each in frames(detections_format="yolo_ros")] == [1] * 3
+    warnings = []
+    frames(warnings.append, detections_format="yolo_ros", detections_2d="/yolo/tracking")
+    assert ["give detections_2d:=/yolo/detections" in each for each in warnings] == [True]

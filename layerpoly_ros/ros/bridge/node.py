@@ -245,6 +245,9 @@ class DetectorNode(Node):
         causes = self._watch.check(needed, every)
         if self._is_remapped(DEPTH) and not self._settings.place_boxes:
             self._complaints.add("depth_image is not read without place_boxes")
+        source = FORMATS[self._settings.detections_format]
+        if self._settings.place_boxes and (why := source.misgiving(self.resolve_topic_name(FLAT))):
+            self._complaints.add(why)
         causes += self._complaints.recent()
         causes += filter(None, [self._objects.memory.unplaced()])
         values: dict[str, object] = {
