@@ -7,7 +7,7 @@ string id
 string variable
 # One of the model's sensors. With it, state and likelihood are over the sensor's readings.
 string sensor
-# The state that was found, or the sensor's reading.
+# The state that was found, or the sensor's reading. For a numeric sensor, the number as text.
 string state
 # P(evidence | state) at any scale, in state order or in the order of states.
 float64[] likelihood

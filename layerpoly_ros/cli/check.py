@@ -51,13 +51,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _warnings(model: Model) -> Iterator[str]:
     """Sensors that look mistyped. They are no mistake, since updates may bring their variables."""
-    attributes = [
-        attribute
-        for owners in (model.types, model.relations)
-        for owner in owners.values()
-        for attribute in owner.attributes.values()
-    ]
-    spaces = {frozenset(each.states) for each in attributes}
+    spaces = {frozenset(each.states) for each in model.attributes()}
     spaces.update(frozenset(each.states) for each in model.variables)
     known = frozenset({"*"}).union(*spaces)
     for name, sensor in model.sensors.items():

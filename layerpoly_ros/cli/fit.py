@@ -115,8 +115,8 @@ def run(args: argparse.Namespace) -> int:
             fitted = calibrator.model
         if args.learn_relations:
             tables = _learn_relations(fit, cases, folds, calibrator)
-    for name, sensor in given.sensors.items():
-        if sensor.calibration and not fitted.sensors[name].calibration:
+    for name, sensor in given.discrete_sensors().items():
+        if sensor.calibration and not fitted.discrete_sensors()[name].calibration:
             _say(f"sensor {name} was counted anew and lost its calibration; see --calibrate")
     with working("Writing"):
         text = model_text(reweighted(with_others(fitted, tables), given))
@@ -184,7 +184,7 @@ def _calibrate(model: Model, fitted: Model, cases: list[Case], folds: np.ndarray
             names = "weight 1", f"weight {each}", f"distinct_weight {distinct}"
             _say_scores(dict(zip(names, scores, strict=True)))
     if not (calibrator.sensors or calibrator.influences):
-        _say("nothing is calibrated: the model has no sensor and no influence")
+        _say("nothing is calibrated: the model has no sensor with named readings, and no influence")
     return calibrator
 
 

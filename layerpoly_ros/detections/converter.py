@@ -11,7 +11,7 @@ from layerpoly_ros.detections.matching import Matcher
 from layerpoly_ros.detections.options import Options
 from layerpoly_ros.detections.pooling import Pool
 from layerpoly_ros.detections.relations import Relations
-from layerpoly_ros.detections.scores import ClassMap, likelihood
+from layerpoly_ros.detections.scores import ClassMap, likelihood, score_sensor
 from layerpoly_ros.errors import InputError, Refused, quoted, unknown
 from layerpoly_ros.model.schema import Model
 
@@ -167,7 +167,7 @@ def _classes(model: Model, options: Options) -> tuple[str, ...]:
     states = _find(attributes, "attribute", options.attribute).states
     if not options.sensor:
         return states
-    sensor = _find(model.sensors, "sensor", options.sensor)
+    sensor = score_sensor(model, options.sensor)
     try:
         sensor.matrix(states)
     except Refused as error:

@@ -10,6 +10,7 @@ from unicodedata import normalize
 
 from layerpoly_ros.detections.options import Options
 from layerpoly_ros.errors import InputError, quoted, unknown
+from layerpoly_ros.model.schema import Model, Sensor
 
 _DOUBT = 0.04  # What the floors of four or more classes add up to, unless a floor is given.
 _SEPARATORS = re.compile(r"[\s_-]+")
@@ -115,3 +116,14 @@ class ClassMap:
         if name and self._known(name) not in self._positions:
             raise InputError(f"{option}: {unknown('class', name, self._classes)}")
         return self._positions[self._known(name)] if name else None
+
+
+def score_sensor(model: Model, name: str) -> Sensor:
+    """The model's sensor for a detector's scores. Raises InputError."""
+    if (sensor := model.sensors.get(name)) is None:
+        raise InputError(unknown("sensor", name, model.sensors))
+    if not isinstance(sensor, Sensor):
+        raise InputError(
+            f"the sensor {quoted(name)} is numeric, and cannot read a detector's classes"
+        )
+    return sensor

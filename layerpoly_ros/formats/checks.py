@@ -16,8 +16,21 @@ from layerpoly_ros.formats.text import FilePath, most_values
 from layerpoly_ros.settings import Settings
 
 _LOG = logging.getLogger(__name__)
+SMALL_TABLE = 2**16
+"""A shared table this small loads under any limit: the world refuses the updates that use it."""
 _MOST_MISTAKES = 500
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+class Line(int):
+    """A line's number in another file than the one being read, which includes it."""
+
+    path: FilePath
+
+    def __new__(cls, number: int, path: FilePath) -> Line:
+        line = super().__new__(cls, number)
+        line.path = path
+        return line
 
 
 class Mistake(Exception):
@@ -72,7 +85,9 @@ class Checks:
         """Raise ModelError if anything was wrong."""
         if self._found:
             found = sorted(self._found, key=lambda mistake: mistake[0])
-            raise ModelError([f"{self.path}:{line}: {text}" for line, text in found])
+            raise ModelError(
+                [f"{getattr(line, 'path', self.path)}:{line:d}: {text}" for line, text in found]
+            )
 
     def name(self, line: int, name: str) -> str:
         """A name that is neither empty nor too long."""
@@ -138,7 +153,7 @@ def distinct(line: int, names: Sequence[str], kind: str) -> None:
 
 def number(line: int, word: str) -> float:
     """A decimal number."""
-    if not _NUMBER.fullmatch(word):
+    if not NUMBER.fullmatch(word):
         hint = "; write decimals with a point" if re.fullmatch(r"\d+,\d+", word) else ""
         raise Mistake(line, f"expected a number, not {quoted(word)}{hint}")
     return float(word)

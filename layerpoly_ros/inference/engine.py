@@ -41,7 +41,7 @@ class Engine:
         self.compiler.change(removed, added, pack, order)
 
     def assign(self, factor: Factor, table: Potential) -> None:
-        """Give new numbers to a factor of one variable."""
+        """Give new numbers to a factor."""
         self._undo.add(self._assign, factor, factor.values, factor.scale, factor.wide)
         self._assign(factor, table.values, table.scale, table.wide)
 

@@ -35,6 +35,10 @@ class _Slice:
         )
 
 
+def _place(scope: Scope, known: Collection[Variable]) -> _Place:
+    return tuple([(each.size, each.known if each in known else None) for each in scope])
+
+
 class Cut(Factor):
     """What stands for `whole` while the variables `known` are cut out of it."""
 
@@ -72,6 +76,17 @@ class Findings:
     def placed(self, factor: Factor) -> Factor:
         """What the engine holds for a factor."""
         return self._cuts.get(factor, factor)
+
+    def assign(self, factor: Factor, table: Potential) -> None:
+        """Give new numbers to a whole factor, and to what the engine holds for it."""
+        if (cut := self._cuts.get(factor)) is None:
+            self._engine.assign(factor, table)
+            return
+        self._undo.add(factor.assign, Potential(factor.values, factor.scale, factor.wide))
+        factor.assign(table)
+        if not any(each in self.moved for each in cut.known):  # Or else it is about to be cut anew.
+            values = _Slice(table.values, _place(factor.scope, cut.known)).values
+            self._engine.assign(cut, Potential(values, table.scale, table.wide))
 
     def translate(
         self, removed: Sequence[Factor], added: Sequence[Factor], forced: Collection[Variable] = ()
@@ -122,8 +137,7 @@ class Findings:
             known.pop()  # A factor needs a variable to weigh in on.
         if not known:
             return factor
-        place = tuple([(each.size, each.known if each in known else None) for each in scope])
-        key = id(factor.values), () if factor.values is EMPTY else place
+        key = id(factor.values), () if factor.values is EMPTY else _place(scope, known)
         part = self._slices.get(key)
         if part is None:
             part = self._slices[key] = _Slice(factor.values, key[1])

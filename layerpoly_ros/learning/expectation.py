@@ -7,7 +7,7 @@ import numpy as np
 from layerpoly_ros.inference.budget import Budget
 from layerpoly_ros.inference.engine import Engine
 from layerpoly_ros.inference.factors import Factor, Scope, Variable, entries, in_order
-from layerpoly_ros.inference.potentials import Potential, from_logs, log
+from layerpoly_ros.inference.potentials import Potential, from_logs
 from layerpoly_ros.inference.propagation import conditional, marginal
 from layerpoly_ros.learning.families import Families, Family
 from layerpoly_ros.undo import UndoLog
@@ -50,10 +50,10 @@ class Expectation:
         self._engine = Engine(self._undo, budget)
         self._engine.change([], list(self._factors.values()))
 
-    def counts(self, values: np.ndarray) -> tuple[np.ndarray, float]:
-        """The expected counts under the parameters `values`, and the log likelihood."""
+    def counts(self, parameters: np.ndarray) -> tuple[np.ndarray, float]:
+        """The expected counts under the logs of the parameters, and the log likelihood."""
         engine, size = self._engine, len(self._fixed)
-        logs = self._fixed + np.bincount(self._slots, log(values)[self._places], size)
+        logs = self._fixed + np.bincount(self._slots, parameters[self._places], size)
         for scope, factor in self._factors.items():
             engine.assign(factor, from_logs(logs[self._spans[scope]]))
         engine.propagation.reach_all()
@@ -61,7 +61,7 @@ class Expectation:
         beliefs = np.ones(size)
         for scope in filter(None, self._counted):
             beliefs[self._spans[scope]] = _belief(self._factors[scope])
-        counts = np.bincount(self._places, beliefs[self._slots], len(values))
+        counts = np.bincount(self._places, beliefs[self._slots], len(parameters))
         return counts, float(logs[0]) + engine.forest.log_weight
 
 

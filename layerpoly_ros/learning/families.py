@@ -1,7 +1,8 @@
 """Cases as one plain network, in which every table to learn is the table of some family.
 
 A sensor's reading becomes a child of what it reads. Under `combine: max`, each cause draws a
-variable of its own, and fixed tables take their maximum.
+variable of its own, and fixed tables take their maximum. A variable that changes over time is one
+variable for each of its steps.
 """
 
 from __future__ import annotations
@@ -14,10 +15,13 @@ import numpy as np
 
 from layerpoly_ros.inference.factors import OverBudget, Scope, Variable
 from layerpoly_ros.inference.potentials import log
+from layerpoly_ros.learning.durations import transitions
+from layerpoly_ros.learning.nodes import Step
 from layerpoly_ros.learning.parameters import Parameters
 from layerpoly_ros.learning.recording import Case, Record
+from layerpoly_ros.model.numeric import NumericSensor
 from layerpoly_ros.model.schema import Model
-from layerpoly_ros.world.holding.evidence import weights
+from layerpoly_ros.world.holding.likelihoods import value_of, weights
 from layerpoly_ros.world.holding.variables import WorldVariable
 
 
@@ -67,7 +71,10 @@ class Families:
         for case in cases:
             for old, record in case.items():
                 causes = [(tuple(fresh[p] for p in parents), t) for parents, t in record.causes]
-                self._add_causes(fresh[old], causes)
+                if record.step:
+                    self._add_step(fresh[old], causes, record.step)
+                else:
+                    self._add_causes(fresh[old], causes)
                 self._add_readings(fresh[old], old.states, record)
 
     def belief(self, old: WorldVariable) -> np.ndarray:
@@ -96,6 +103,24 @@ class Families:
                 draw = most
             so_far = draw
 
+    def _add_step(
+        self, variable: Variable, causes: list[tuple[Scope, np.ndarray]], step: Step
+    ) -> None:
+        (parents, table), *others = causes
+        if others:
+            self._add_causes(draw := Variable(variable.name, variable.size), causes)
+            parents, table = (draw,), _identity(variable.size)
+        scope, (_, seconds, attribute) = (*parents, self._fresh[step.before], variable), step
+        if id(table) in self._fixed:  # What is only ever announced to hold would last for ever.
+            span = np.array(seconds) / attribute.lasts
+            self.factors.append(
+                Family(scope, transitions(span, log(table.reshape(-1, variable.size))))
+            )
+        else:
+            learned = self._parameters.of_table(table)
+            places = self._parameters.durations.places(attribute, table, learned, seconds)
+            self.factors.append(Family(scope, places, learned=True))
+
     def _add_readings(self, variable: Variable, states: tuple[str, ...], record: Record) -> None:
         logs = np.zeros(variable.size)
         for reading in record.readings:
@@ -103,7 +128,11 @@ class Families:
             if item is None or not item.sensor:
                 logs += reading.logs
                 continue
-            likelihood = log(weights(item, self._model.sensors[item.sensor].readings))
+            if isinstance(sensor := self._model.sensors[item.sensor], NumericSensor):
+                places = self._parameters.densities.places(item.sensor, states, value_of(item))
+                self.factors.append(Family((variable,), places, learned=True))
+                continue
+            likelihood = log(weights(item, sensor.readings))
             child = Variable(f"{item.sensor} on {variable.name}", len(likelihood))
             places = self._parameters.of_sensor(item.sensor, states)
             self.factors.append(Family((variable, child), places, learned=True))
@@ -116,6 +145,11 @@ class Families:
             self.known[variable] = int(possible[0])
         if logs[possible].any() or 1 < len(possible) < variable.size:
             self.factors.append(Family((variable,), logs))
+
+
+@cache
+def _identity(size: int) -> np.ndarray:
+    return np.eye(size)
 
 
 @cache

@@ -15,7 +15,7 @@ from layerpoly_ros.inference.potentials import log
 from layerpoly_ros.learning.calibration.fitting import Calibrator
 from layerpoly_ros.learning.expectation import Expectation
 from layerpoly_ros.learning.families import Families, announced_tables
-from layerpoly_ros.learning.parameters import SMOOTHING, Parameters
+from layerpoly_ros.learning.parameters import SMOOTHING, Estimate, Parameters
 from layerpoly_ros.learning.recording import Case, Record, is_label
 from layerpoly_ros.model.schema import Model, weakened
 from layerpoly_ros.settings import Settings
@@ -51,7 +51,10 @@ class Fit:
         self._given, self._rows = self._parameters.given()
         by_width = np.maximum(SMOOTHING * np.bincount(self._rows), 1.0)[self._rows]
         self._prior = (by_width if weight is None else weight) * self._given
-        self._values = self._given
+        self._weight, parameters = 1.0 if weight is None else weight, self._parameters
+        self._estimate = Estimate(
+            self._given, parameters.densities.given(), parameters.durations.given()
+        )
         self.objectives: list[float] = []
         self._expect()
 
@@ -68,12 +71,12 @@ class Fit:
 
     def step(self) -> None:
         """One iteration. A row with neither counts nor weight stays as it was."""
-        self._values = self._maximised(self._counts)
+        self._estimate = self._maximised(self._counts)
         self._expect()
 
     def model(self) -> Model:
         """The model with the present tables."""
-        return self._parameters.model(self._values)
+        return self._parameters.model(self._estimate)
 
     def held_out(
         self,
@@ -99,11 +102,12 @@ class Fit:
             return record._replace(readings=readings)
 
         for fold in np.unique(folds[wanted]):
-            values = self._values.copy()
+            estimate = self._estimate
             if (folds != fold).any():
                 _, expectation = self._compile([*compress(self._cases, folds == fold)])
-                others = np.maximum(self._counts - expectation.counts(values)[0], 0)
-                values = np.maximum(self._maximised(others), _LEAST * values)
+                own = expectation.counts(self._parameters.logs(estimate))[0]
+                estimate = self._maximised(np.maximum(self._counts - own, 0))
+            values = np.maximum(estimate.values, _LEAST * self._estimate.values)
             for table, base, weight in calibrator.weakenings if calibrator else ():
                 places = self._parameters.of_table(table)
                 values[places] = weakened(values[places], base, weight)
@@ -112,7 +116,7 @@ class Fit:
                 for case in compress(self._cases, wanted & (folds == fold))
             ]
             families, expectation = self._compile(cases)
-            expectation.counts(values)
+            expectation.counts(self._parameters.logs(estimate._replace(values=values)))
             beliefs.update({v: families.belief(v) for case in cases for v in case if v in hidden})
         return [beliefs.get(each, np.ones(1)) for each in variables]
 
@@ -131,13 +135,22 @@ class Fit:
                 + too_large(failure, self._settings)
             ) from None
 
-    def _maximised(self, counts: np.ndarray) -> np.ndarray:
-        counts = counts + self._prior
-        sums = np.bincount(self._rows, counts)[self._rows]
-        return np.asarray(np.divide(counts, sums, out=self._values.copy(), where=sums > 0))
+    def _maximised(self, counts: np.ndarray) -> Estimate:
+        (values, rows, lasts), weight = self._estimate, self._weight
+        densities, durations = self._parameters.densities, self._parameters.durations
+        drawn = durations.with_draws(counts, values, lasts) + self._prior
+        sums = np.bincount(self._rows, drawn)[self._rows]
+        values = np.divide(drawn, sums, out=values.copy(), where=sums > 0)
+        return Estimate(
+            values,
+            densities.maximised(counts, rows, weight),
+            durations.maximised(counts, values, lasts, weight),
+        )
 
     def _expect(self) -> None:
-        self._counts, likelihood = self._expectation.counts(self._values)
-        held = (self._prior > 0) & (self._values > 0)
-        ratios = log(self._values[held]) - log(self._given[held])
-        self.objectives.append(likelihood + float(self._prior[held] @ ratios))
+        parameters, (values, rows, lasts) = self._parameters, self._estimate
+        self._counts, objective = self._expectation.counts(parameters.logs(self._estimate))
+        held = (self._prior > 0) & (values > 0)
+        objective += float(self._prior[held] @ (log(values[held]) - log(self._given[held])))
+        objective -= parameters.densities.penalty(rows, self._weight)
+        self.objectives.append(objective - parameters.durations.penalty(lasts, self._weight))

@@ -2,21 +2,36 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from layerpoly_ros.inference.potentials import log
+from layerpoly_ros.learning.densities import Densities
+from layerpoly_ros.learning.durations import Durations
+from layerpoly_ros.model.numeric import NumericSensor
 from layerpoly_ros.model.schema import Attribute, Model, Sensor, Table
 
 SMOOTHING = 0.25
 """How often each state counts as seen before any label, where no weight is given."""
 
 
+class Estimate(NamedTuple):
+    """The vector of tables, the numeric sensors' rows, and each attribute's `lasts`."""
+
+    values: np.ndarray
+    densities: np.ndarray
+    lasts: dict[Attribute, float]
+
+
 class Parameters:
     """Gives each table of a model its places in the vector, when the data first uses it.
 
     Every individual of a type holds the model's own array, so a table is known by its identity.
+    `densities` and `durations` have places too, for logs that follow from a few numbers of theirs.
     """
 
     def __init__(self, model: Model) -> None:
@@ -26,6 +41,8 @@ class Parameters:
         self._readers: dict[tuple[str, tuple[str, ...]], np.ndarray] = {}
         self._given: list[np.ndarray] = []
         self._size = 0
+        numeric = {k: each for k, each in model.sensors.items() if isinstance(each, NumericSensor)}
+        self.densities, self.durations = Densities(numeric, self._reserve), Durations(self._reserve)
         _with_tables(model, self._name)
 
     def of_table(self, table: np.ndarray) -> np.ndarray | None:
@@ -54,21 +71,29 @@ class Parameters:
 
     def unused(self) -> list[str]:
         """The tables and sensors that have no places."""
-        read = {name for name, _ in self._readers}
+        read = {name for name, _ in self._readers} | self.densities.read()
         return [name for key, name in self._names.items() if key not in self._places] + [
             f"sensor {name}" for name in self._model.sensors if name not in read
         ]
 
-    def model(self, values: np.ndarray) -> Model:
-        """The model with the tables in `values`. A sensor that is counted anew is uncalibrated."""
+    def logs(self, estimate: Estimate) -> np.ndarray:
+        """The log of every place."""
+        logs = log(estimate.values)
+        self.densities.fill(logs, estimate.densities)
+        self.durations.fill(logs, estimate.values, estimate.lasts)
+        return logs
+
+    def model(self, estimate: Estimate) -> Model:
+        """The model with these numbers. A sensor that is counted anew is uncalibrated."""
+        values = estimate.values
 
         def fitted(_name: str, table: np.ndarray) -> np.ndarray:
             if id(table) in self._places:
                 return np.asarray(values[self._places[id(table)]])
             return table
 
-        sensors = {}
-        for name, sensor in self._model.sensors.items():
+        sensors = {**self._model.sensors, **self.densities.sensors(estimate.densities)}
+        for name, sensor in self._model.discrete_sensors().items():
             if isinstance(sensor.rows, dict):
                 keys = [key for key in self._places if isinstance(key, tuple) and key[0] == name]
                 rows = {key[1]: values[self._places[key]] for key in keys}
@@ -76,9 +101,7 @@ class Parameters:
                 sensors[name] = Sensor(sensor.readings, rows | rest) if keys else sensor
             elif id(sensor.rows) in self._places:
                 sensors[name] = Sensor(sensor.readings, fitted(name, sensor.rows))
-            else:
-                sensors[name] = sensor
-        return replace(_with_tables(self._model, fitted), sensors=sensors)
+        return replace(_with_tables(self._model, fitted, estimate.lasts), sensors=sensors)
 
     def _name(self, name: str, table: np.ndarray) -> np.ndarray:
         self._names[id(table)] = name
@@ -86,10 +109,15 @@ class Parameters:
 
     def _placed(self, key: int | tuple[str, str], table: np.ndarray) -> np.ndarray:
         if key not in self._places:
-            self._places[key] = self._size + np.arange(table.size).reshape(table.shape)
-            self._given.append(table)
-            self._size += table.size
+            self._places[key] = self._reserve(table.shape)
+            self._given[-1] = table
         return self._places[key]
+
+    def _reserve(self, shape: tuple[int, ...]) -> np.ndarray:
+        places = self._size + np.arange(math.prod(shape)).reshape(shape)
+        self._given.append(np.zeros(places.size))
+        self._size += places.size
+        return places
 
 
 def with_others(model: Model, others: Mapping[int, np.ndarray]) -> Model:
@@ -121,15 +149,24 @@ def reweighted(model: Model, like: Model) -> Model:
     return replace(model, relations=relations)
 
 
-def _with_tables(model: Model, change: Callable[[str, np.ndarray], np.ndarray]) -> Model:
-    """The model with `change(name, table)` for each table but the sensors'."""
+def _with_tables(
+    model: Model,
+    change: Callable[[str, np.ndarray], np.ndarray],
+    lasts: Mapping[Attribute, float] | None = None,
+) -> Model:
+    """The model with `change(name, table)` for each table but the sensors', and with `lasts`."""
 
     def changed(name: str, table: Table) -> Table:
         values = change(name, table.values)
         return table if values is table.values else Table(table.given, values)
 
     def attributes(owner: str, old: Mapping[str, Attribute]) -> dict[str, Attribute]:
-        return {key: replace(a, table=changed(f"{owner}.{key}", a.table)) for key, a in old.items()}
+        return {
+            key: replace(
+                a, table=changed(f"{owner}.{key}", a.table), lasts=(lasts or {}).get(a, a.lasts)
+            )
+            for key, a in old.items()
+        }
 
     types = {
         name: replace(kind, attributes=attributes(name, kind.attributes))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from layerpoly_ros.errors import Refused, quoted
+from layerpoly_ros.errors import quoted
+from layerpoly_ros.model.numeric import NumericSensor, Rows, rows_for
 
 ROW_TOLERANCE = 0.01
 
@@ -68,12 +70,16 @@ def weakened(table: np.ndarray, base: np.ndarray, weight: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Attribute:
-    """One variable of each individual, or each relation, of a type."""
+    """One variable of each individual, or each relation, of a type.
+
+    With `lasts`, it is drawn afresh from its table at random times, so many seconds apart.
+    """
 
     states: tuple[str, ...]
     table: Table
     combine_max: bool = False
     observed: str | None = None
+    lasts: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,13 +112,10 @@ class Calibration(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """P(reading | true state), for any variable whose states it covers.
-
-    `rows` is a matrix in state order, or a row for each state name, where "*" covers the rest.
-    """
+    """P(reading | true state), for any variable whose states it covers."""
 
     readings: tuple[str, ...]
-    rows: np.ndarray | dict[str, np.ndarray]
+    rows: Rows
     calibration: Calibration | None = None
 
     @property
@@ -129,15 +132,7 @@ class Sensor:
 
     def matrix(self, states: tuple[str, ...]) -> np.ndarray:
         """The table for a variable with these states: a row a state, a column a reading."""
-        if not isinstance(self.rows, dict):
-            if len(self.rows) != len(states):
-                raise Refused(f"the sensor has {len(self.rows)} rows, for {len(states)} states")
-            return self.rows
-        rest = self.rows.get("*")
-        for state in states:
-            if rest is None and state not in self.rows:
-                raise Refused(f"the sensor has no row for the state {quoted(state)}")
-        return np.array([self.rows.get(state, rest) for state in states])
+        return rows_for(self.rows, states)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,8 +155,26 @@ class Model:
 
     types: dict[str, IndividualType] = field(default_factory=dict)
     relations: dict[str, RelationType] = field(default_factory=dict)
-    sensors: dict[str, Sensor] = field(default_factory=dict)
+    sensors: dict[str, Sensor | NumericSensor] = field(default_factory=dict)
     variables: tuple[PlainVariable, ...] = ()
+
+    def attributes(self) -> Iterator[Attribute]:
+        """Those of every type and every relation."""
+        for owners in (self.types, self.relations):
+            for owner in owners.values():
+                yield from owner.attributes.values()
+
+    def discrete_sensors(self) -> dict[str, Sensor]:
+        """The sensors whose readings have names."""
+        return {name: each for name, each in self.sensors.items() if isinstance(each, Sensor)}
+
+
+def nested_lasts(name: str, parent: str) -> str:
+    """Why an attribute with `lasts` cannot have a parent that changes."""
+    return (
+        f"{quoted(name)} has `lasts`, so it cannot be given {quoted(parent)}, which changes over "
+        "time too. Without `lasts`, it would follow that at once"
+    )
 
 
 class RowError(ValueError):

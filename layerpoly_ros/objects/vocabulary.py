@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from layerpoly_ros.detections.pooling import SILENT
-from layerpoly_ros.detections.scores import ClassMap, levels, plain
+from layerpoly_ros.detections.scores import ClassMap, levels, plain, score_sensor
 from layerpoly_ros.errors import InputError, Refused, quoted, unknown
 from layerpoly_ros.model.schema import Model, Sensor
 from layerpoly_ros.objects.options import MemoryOptions
@@ -63,13 +63,12 @@ class Vocabulary:
         self._readings = {plain(name) for name in self.classes}
         self._readers: dict[str, _Reader] = {}
         self._spelling = lru_cache(maxsize=4096)(self._spell)
-        if options.sensor and options.sensor not in model.sensors:
-            raise InputError(unknown("sensor", options.sensor, model.sensors))
+        self._sensors = model.discrete_sensors()
+        if options.sensor:
+            score_sensor(model, options.sensor)
         self._add_reader(options.sensor)
-        for name in () if options.sensor else model.sensors:
-            if not set(model.sensors[name].readings).isdisjoint(self.classes) or isinstance(
-                model.sensors[name].rows, dict
-            ):
+        for name, sensor in () if options.sensor else self._sensors.items():
+            if not set(sensor.readings).isdisjoint(self.classes) or isinstance(sensor.rows, dict):
                 self._add_reader(name, needed=False)
         self.place_type = self._partner("place_relation")
         self.place_relation = options.place_relation if self.place_type else ""
@@ -131,7 +130,7 @@ class Vocabulary:
         return next((each for each in self.classes if plain(each) == plain(name)), name)
 
     def _add_reader(self, name: str, needed: bool = True) -> None:
-        sensor = self._model.sensors.get(name)
+        sensor = self._sensors.get(name)
         try:
             names = ClassMap(sensor.readings if sensor else self.classes, self._options, self._warn)
             self._readers[name] = _Reader(names, sensor, self.classes, self._options.floor)

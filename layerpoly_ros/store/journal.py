@@ -129,11 +129,11 @@ class Journal:
         self._write(Writer.put_snapshot, revision, data)
         self._covered, self._snapshot_bytes, self._retry_at = self._added, size, 0
 
-    def close(self, take: Take | None = None) -> None:
+    def close(self, take: Take | None = None, moved_on: bool = False) -> None:
         """Release the file. Later writes are refused.
 
         With `take`, a long journal is shortened first, and a world whose file is gone is rescued.
-        Raises InputError if it cannot be.
+        Raises InputError if it cannot be. A state that has `moved_on` with no entry is saved.
         """
         writer, rescued = self._writer, False
         with closing(self._lock):
@@ -145,7 +145,7 @@ class Journal:
                     rescue(self._path, self._name, self._contents(take))
                     rescued = True
                 elif take:
-                    self._shorten(take)
+                    self._shorten(take, moved_on)
             finally:
                 self._writer = None
                 writer.close(discard=rescued)
@@ -173,8 +173,8 @@ class Journal:
         due = times * max(self._snapshot_bytes, least)
         return self._added - self._covered > due and self._added >= self._retry_at
 
-    def _shorten(self, take: Take) -> None:
-        if self._outgrown(min(_LEAST_JOURNAL, _LEAST_FOR_A_PROCESS)):
+    def _shorten(self, take: Take, always: bool = False) -> None:
+        if always or self._outgrown(min(_LEAST_JOURNAL, _LEAST_FOR_A_PROCESS)):
             with suppress(Refused):  # The journal still holds everything, and keeps the error.
                 snapshot = take()
                 self.replace(snapshot["revision"], snapshot)

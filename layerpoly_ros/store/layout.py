@@ -16,7 +16,7 @@ from layerpoly_ros.errors import InputError
 from layerpoly_ros.store import stamps
 from layerpoly_ros.store.spill import Row, spilled
 
-FORMAT = 2
+FORMAT = 3
 """The version that is written. Every earlier one is read, and raised when a store is opened."""
 SIDE_FILES = ("-wal", "-shm", "-journal", "-spill")
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from layerpoly_ros.model.numeric import NumericSensor
 from layerpoly_ros.model.schema import Attribute, Model, Table
 
 Record = dict[str, list[Any]]
@@ -23,6 +24,8 @@ def describe(model: Model) -> Record:
         for name, each in attributes.items():
             words = (list(each.states), each.combine_max, each.observed)
             add_table(f"attribute {name!r} of {owner}", each.table, *words)
+            if each.lasts:
+                record[f"lasts of attribute {name!r} of {owner}"] = [[], [each.lasts]]
 
     for name, kind in model.types.items():
         record[f"type {name!r}"] = [[kind.forget_after], []]
@@ -35,6 +38,9 @@ def describe(model: Model) -> Record:
     for name, sensor in model.sensors.items():
         rows = sensor.rows if isinstance(sensor.rows, dict) else {"": sensor.rows}
         numbers = [number for key in sorted(rows) for number in rows[key].ravel().tolist()]
+        if isinstance(sensor, NumericSensor):
+            record[f"numeric sensor {name!r}"] = [[sensor.dof, sorted(rows)], numbers]
+            continue
         record[f"sensor {name!r}"] = [[list(sensor.readings), sorted(rows)], numbers]
         if sensor.calibration:
             power, readings, states = sensor.calibration

@@ -26,10 +26,10 @@ def percent(probability: float) -> str:
 
 def from_log(log_probability: float) -> str:
     """A probability given by its natural log, even one too small for a float."""
-    if log_probability > -700 or math.isinf(log_probability):
+    if abs(log_probability) < 700 or math.isinf(log_probability):
         return f"{math.exp(log_probability):.4g}"
     exponent, fraction = divmod(log_probability / math.log(10), 1)
-    return f"{10**fraction:.4g}e{exponent:.0f}"
+    return f"{10**fraction:.4g}e{exponent:.0f}" if abs(exponent) < 1e12 else f"10^({exponent:.3g})"
 
 
 def counted(count: int, noun: str) -> str:

@@ -6,6 +6,7 @@ from layerpoly_ros import compiled, held
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.undo import UndoLog
+from layerpoly_ros.world.changing.timeline import Timeline
 from layerpoly_ros.world.forgetting.folding import Forgotten
 from layerpoly_ros.world.holding.compiling import Network
 from layerpoly_ros.world.holding.deadlines import Clock, Deadlines
@@ -32,10 +33,11 @@ class State:
         self.revision = 0
         self.clock = Clock(undo)
         self.sources = Sources(undo, self.clock, settings)
-        self.network = Network(undo, settings)
+        self.network = Network(undo, settings, any(each.lasts for each in model.attributes()))
         self.engine = self.network.engine
-        self.evidence = Evidence(undo, self.network, settings.max_observations)
+        self.evidence = Evidence(undo, self.network, model.sensors, settings.max_observations)
         self.forgotten = Forgotten(undo, self.network)
+        self.timeline = Timeline(undo, self.network, self.evidence, self.forgotten)
         self.entities = Entities(undo, self.network, model, settings)
         self.waiting = Waiting(undo)
         self.expiry: Deadlines[str] = Deadlines(undo)
@@ -64,6 +66,11 @@ class State:
         self.undo.rollback(mark)
         self.network.discard()
 
+    def keep_time(self) -> None:
+        """Follow the clock, once it has been read."""
+        if self.network.timed and self.timeline.now != self.clock.age:
+            self.timeline.move_to(self.clock.age)
+
     def note_departure(self, name: str) -> None:
         """Remember for a while that `name` has gone, so that a second `remove` does not wait."""
         self.undo.set(self, "departures", self.departures + 1)
@@ -73,6 +80,7 @@ class State:
     def is_remembered(self, name: str) -> bool:
         """Whether a sender keeps evidence of `name`, which would count twice once folded in."""
         variables = self.entities.variables_of(name)
+        variables += [e for each in variables for e in self.timeline.steps.earlier.get(each, ())]
         return any(e.id.startswith(REMEMBERED) for each in variables for e in each.readings)
 
     def renew(self, name: str) -> None:

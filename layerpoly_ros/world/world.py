@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from types import TracebackType
 from typing import Any
 
@@ -19,7 +20,7 @@ from layerpoly_ros.settings import Settings
 from layerpoly_ros.world.applying.cycle import Cycle
 from layerpoly_ros.world.applying.refusals import too_large
 from layerpoly_ros.world.asking import listings, questions
-from layerpoly_ros.world.holding.evidence import sensor_matrix, sensor_named
+from layerpoly_ros.world.holding.likelihoods import sensor_matrix, sensor_named
 from layerpoly_ros.world.holding.variables import WorldVariable
 from layerpoly_ros.world.reading.parsing import Parser, seconds
 from layerpoly_ros.world.results import (
@@ -101,7 +102,7 @@ class World:
             raise
 
     def expire(self, now: float) -> Result | None:
-        """Forget and drop whatever is due at the time `now`. None if nothing was."""
+        """Move the clock to `now`, and forget and drop whatever is due. None if nothing was."""
         return self._cycle.expire(seconds(now, "now") or None)
 
     def recluster(self) -> None:
@@ -118,6 +119,11 @@ class World:
     def revision(self) -> int:
         """Rises by one with every change."""
         return self._cycle.state.revision
+
+    @property
+    def belief_revision(self) -> int:
+        """Rises whenever a belief may have moved: with every change, and as beliefs fade."""
+        return self.revision + self._cycle.fadings
 
     @property
     def structure_revision(self) -> int:
@@ -146,7 +152,7 @@ class World:
 
     def variable(self, name: str) -> VariableInfo:
         """A variable's states, parents, owner and evidence."""
-        return listings.variable_info(self._variable(name))
+        return listings.variable_info(self._cycle.state, self._variable(name))
 
     def individuals(self) -> list[Entity]:
         """Every individual."""
@@ -170,7 +176,8 @@ class World:
 
     def as_network(self) -> tuple[list[PlainVariable], dict[str, np.ndarray]]:
         """The world as plain variables, parents first, and a likelihood for each with evidence."""
-        return export.as_network(self._cycle.state)
+        with self._asking("network"):
+            return export.as_network(self._cycle.state)
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write the world as a BIF or XDSL file, by the extension of `path`."""
@@ -182,21 +189,19 @@ class World:
     def belief(self, name: str) -> dict[str, float]:
         """The probability of each state of a variable."""
         variable, engine = self._variable(name), self._cycle.state.engine
+        if self._cycle.state.timeline.since:
+            return dict(zip(variable.states, self.beliefs([name])[name].tolist(), strict=True))
         if engine.loose:
             questions.warn_if_restless(engine, [variable])
         return dict(zip(variable.states, engine.propagation.belief(variable).tolist(), strict=True))
 
     def beliefs(self, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
         """A read-only array, in state order, for each of `names` or for every variable."""
-        state = self._cycle.state
-        propagation = state.engine.propagation
-        variables = state.network.variables.values() if names is None else self._variables(names)
-        if state.engine.loose:
-            questions.warn_if_restless(state.engine, variables)
-        if names is not None:
-            return {each.name: propagation.belief(each) for each in variables}
-        propagation.reach_all()
-        return {name: variable.belief for name, variable in state.network.variables.items()}
+        state, variables = self._cycle.state, None if names is None else self._variables(names)
+        if not state.timeline.since:
+            return questions.beliefs(state, variables)
+        with self._asking("beliefs", variables):
+            return questions.beliefs(state, variables)
 
     def exact(self, name: str) -> bool:
         """False if the variable is connected to a part that is approximated."""
@@ -209,10 +214,8 @@ class World:
             raise QueryError(f"a joint belief takes from 1 to {_MOST_AXES} variables")
         if len(set(variables)) < len(variables):
             raise QueryError(f"a variable stands twice in {listed(v.name for v in variables)}")
-        try:
+        with self._asking("joint belief", variables):
             return questions.joint(self._cycle.state, tuple(variables))
-        except OverBudget as failure:
-            raise self._cannot("joint belief", failure) from None
 
     def explanation(self) -> Explanation:
         """The likeliest joint state of all variables, with its probability given the evidence.
@@ -222,10 +225,8 @@ class World:
         """
         state = self._cycle.state
         variables = dict.fromkeys(state.network.variables.values())
-        try:
+        with self._asking("most probable explanation"):
             indices, weight, proved = questions.explanation(state, variables)
-        except OverBudget as failure:
-            raise self._cannot("most probable explanation", failure) from None
         if not proved and self.settings.over_budget == "refuse":
             raise QueryError(
                 "the most probable explanation cannot be given: the search could not prove its "
@@ -269,10 +270,8 @@ class World:
             except Refused as refusal:
                 if candidates is not None:
                     raise QueryError(f"{quoted(variable.name)}: {refusal}") from None
-        try:
+        with self._asking("information", [goal, *(each for each, _ in readable)]):
             return questions.information(state, goal, readable)
-        except OverBudget as failure:
-            raise self._cannot("information", failure) from None
 
     def why(self, name: str, count: int = 5) -> list[Reason]:
         """Up to `count` observations that moved a belief most, each with the belief without it.
@@ -281,10 +280,8 @@ class World:
         """
         if count < 1:
             raise QueryError(f"count must be 1 or more, not {count}")
-        try:
-            return questions.why(self._cycle.state, self._variable(name), count)
-        except OverBudget as failure:
-            raise self._cannot("reasons", failure) from None
+        with self._asking("reasons", [target := self._variable(name)], fold=False):
+            return questions.why(self._cycle.state, target, count)
 
     def _variable(self, name: str) -> WorldVariable:
         variables = self._cycle.state.network.variables
@@ -297,5 +294,16 @@ class World:
             raise QueryError(f"expected a list of names, not the one name {quoted(names)}")
         return [self._variable(name) for name in names]
 
-    def _cannot(self, answer: str, failure: OverBudget) -> QueryError:
-        return QueryError(f"the {answer} cannot be given: {too_large(failure, self.settings)}")
+    @contextmanager
+    def _asking(
+        self, answer: str, variables: Iterable[WorldVariable] | None = None, fold: bool = True
+    ) -> Iterator[None]:
+        """Have some variables, or all, at the present. A table past the limit is a QueryError."""
+        state = self._cycle.state
+        behind = state.timeline.behind(state.timeline.since if variables is None else variables)
+        try:
+            with questions.at_present(state, behind, fold) if behind else nullcontext():
+                yield
+        except OverBudget as failure:
+            why = too_large(failure, self.settings)
+            raise QueryError(f"the {answer} cannot be given: {why}") from None

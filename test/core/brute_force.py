@@ -8,10 +8,21 @@ import itertools
 from functools import reduce
 
 import numpy as np
+from scipy import stats
 
 
 class Bad(Exception):
     """The update must be refused."""
+
+
+def likelihood_of(item, sensor, states):
+    if "value" in item:
+        means, sds = np.transpose([sensor.rows.get(state, sensor.rows["*"]) for state in states])
+        density = stats.t(sensor.dof, means, sds) if sensor.dof else stats.norm(means, sds)
+        return density.pdf(item["value"])
+    names = sensor.readings if sensor else states
+    vector = np.array(item.get("likelihood") or [n == item["state"] for n in names], float)
+    return np.array([sensor.rows[state] @ vector for state in states]) if sensor else vector
 
 
 class BruteForce:
@@ -69,19 +80,19 @@ class BruteForce:
                     self.lapsed[f"{item['args'][0]}.category"] = other
             self.add_thing(item["id"], item["type"], item["args"])
             name = item["id"] + ".holds"
-            if item["type"] == "near" and name not in self.seen:
+            if item["type"] == "near" and not self.is_seen(name):
                 fresh[name] = (name, np.array([0.0, 1.0]))
         for item in update.get("observations", ()):
             name, key = item["variable"], item.get("id")
             sensor = self.model.sensors.get(item.get("sensor"))
-            names = sensor.readings if sensor else self.states[name]
-            vector = np.array(item.get("likelihood") or [n == item["state"] for n in names], float)
-            if sensor:
-                vector = np.array([sensor.rows[state] @ vector for state in self.states[name]])
+            vector = likelihood_of(item, sensor, self.states[name])
             self.serial += 1
             hard = "state" in item and not sensor
             fresh[key or (name if hard else self.serial)] = (name, vector)
         return fresh
+
+    def is_seen(self, name):
+        return name in self.seen
 
     def add_thing(self, name, kind, args):
         if self.things.get(name, (kind,))[0] != kind:
@@ -161,6 +172,9 @@ class BruteForce:
         tables = [self.family(name) for name in self.live] + self.kept
         tables += [each[1:] for lapsed in self.lapsed.values() for each in lapsed]
         tables += [([n], vector) for key, (n, vector) in self.seen.items() if key not in without]
+        return self.total(tables)
+
+    def total(self, tables):
         scope = self.live + [name for name in self.states if name not in self.live]
         joint = np.ones([len(self.states[name]) for name in scope])
         for names, table in tables:
@@ -179,23 +193,33 @@ class BruteForce:
     def size(self):
         return np.prod([len(states) for states in self.states.values()], dtype=float)
 
+    def leaving(self, names):
+        return {*names, *(r for r, (_, args) in self.things.items() if {*names} & {*(args or ())})}
+
+    def parents_kept(self, name, going):
+        return [each for each in self.plain[name][0] if each not in going]
+
+    def forget_influence(self, name, parents, table):
+        if name.endswith(".hazard"):
+            self.kept_causes.setdefault(name, []).append((parents, table))
+        else:
+            lapse = (parents, [*parents, name], table / self.own(name)[1])
+            self.lapsed.setdefault(name, []).append(lapse)
+
     def leave(self, names, forget):
-        ids = {*names, *(r for r, (_, args) in self.things.items() if set(names) & set(args or ()))}
+        ids = self.leaving(names)
         going = [n for n in self.live if n in ids or n.rpartition(".")[0] in ids]
         for name in [each for each in self.live if each not in going]:
             if name in self.plain and set(going) & set(self.plain[name][0]):
                 if not forget:
                     raise Bad
                 self.kept.append(self.family(name))
-                parents = [each for each in self.plain[name][0] if each not in going]
+                parents = self.parents_kept(name, going)
                 shape = [len(self.states[each]) for each in (*parents, name)]
                 self.plain[name] = (parents, np.full(shape, 1 / shape[-1]))
             for owners, parents, table in self.influences(name) if forget else ():
-                if ids.issuperset(owners) and name.endswith(".hazard"):
-                    self.kept_causes.setdefault(name, []).append((parents, table))
-                elif ids.issuperset(owners):
-                    lapse = (parents, [*parents, name], table / self.own(name)[1])
-                    self.lapsed.setdefault(name, []).append(lapse)
+                if ids.issuperset(owners):
+                    self.forget_influence(name, parents, table)
         for name in going:
             self.kept += [each[1:] for each in self.lapsed.pop(name, ())]
             if forget:
@@ -319,7 +343,9 @@ def random_update(rng, world, edits=True):
         names = world.states[item["variable"]]
         if item["variable"].endswith(".category") and rng.random() < 0.5:
             item["sensor"], names = "camera", world.model.sensors["camera"].readings
-        if rng.random() < 0.3:
+        if "gauge" in world.model.sensors and rng.random() < 0.3:
+            item.update(sensor=pick(["gauge", "dial"]), value=rng.normal(1, 2))
+        elif rng.random() < 0.3:
             item["state"] = pick(names)
         else:
             item["likelihood"] = (rng.random(len(names)) * 3).tolist()

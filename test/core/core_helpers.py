@@ -1,15 +1,38 @@
 """Small worlds, updates, and the checks that every test of the core shares."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from layerpoly_ros.formats import read_model
+from layerpoly_ros.model.numeric import NumericSensor
 from layerpoly_ros.model.schema import Attribute, IndividualType, Model, Ref, RelationType, Table
 from layerpoly_ros.world import World
 
 HOME = Path(__file__).with_name("home.yaml")
 MODEL = read_model(HOME)
+
+
+def changing_home(*names):
+    """The home with two numeric sensors, in which the attributes of these names last 10 s."""
+
+    def lasting(owners):
+        return {
+            key: replace(
+                owner,
+                attributes={
+                    name: replace(each, lasts=10.0 if name in names else None)
+                    for name, each in owner.attributes.items()
+                },
+            )
+            for key, owner in owners.items()
+        }
+
+    rows = dict.fromkeys(["cup", "kitchen", "none", "yes", "true", "a"], np.array([0.0, 1.0]))
+    rows |= {"book": np.array([3.0, 1.0]), "*": np.array([1.5, 2.0])}
+    sensors = {**MODEL.sensors, "gauge": NumericSensor(rows), "dial": NumericSensor(rows, 3.0)}
+    return Model(lasting(MODEL.types), lasting(MODEL.relations), sensors)
 
 
 def home(**settings):

@@ -78,7 +78,7 @@ MISTAKES = [
     ("[0.6, 0.4]", "[1.2, -0.2]", "5: the row holds a negative"),
     ("[0.6, 0.4]", "[0.6, .nan]", "5: expected a number, not '.nan'"),
     ("[0.6, 0.4]", "[0,6, 0,4]", "5: the row has 4 numbers, for the 2 states"),
-    (", prior: [0.6, 0.4]", "", "5: 'kind' needs 'prior'"),
+    ("prior: [0.6, 0.4]", "given: [risk]", "5: 'kind' needs 'table'"),
     ("[kitchen, study]", "[study, study]", "5: the state 'study' is repeated"),
     ("[kitchen, study]", "[]", "5: at least one state is needed"),
     ("[kitchen, study]", "kitchen", "5: expected a list of states, and found 'kitchen'"),

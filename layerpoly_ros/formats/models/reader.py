@@ -3,47 +3,44 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from layerpoly_ros.errors import quoted, unknown
-from layerpoly_ros.formats.checks import Checks, Mistake, distinct
+from layerpoly_ros.formats.checks import SMALL_TABLE, Checks, Mistake, distinct
+from layerpoly_ros.formats.models.includes import SECTIONS, whole_model
+from layerpoly_ros.formats.models.sensors import parse_sensor
 from layerpoly_ros.formats.networks.variables import Network
-from layerpoly_ros.formats.yaml_nodes.tree import Node, parse_yaml
+from layerpoly_ros.formats.yaml_nodes.tree import Node
 from layerpoly_ros.formats.yaml_nodes.values import (
     Fields,
     as_list,
     as_mapping,
     as_names,
     as_number,
-    as_row,
     as_text,
     fill_table,
+    within,
 )
 from layerpoly_ros.model.schema import (
     Attribute,
-    Calibration,
     IndividualType,
     Model,
     PlainVariable,
     Ref,
     RelationType,
-    Sensor,
     Table,
     chances,
+    nested_lasts,
 )
 
-VERSION = "1"
 _TABLE_KEYS = ("prior", "given", "table")
-_ATTRIBUTE_KEYS = ("states", *_TABLE_KEYS, "combine")
+_ATTRIBUTE_KEYS = ("states", *_TABLE_KEYS, "combine", "lasts")
 _WEIGHT_KEYS = ("weight", "distinct_weight")
-_FACTORS = (1e-30, 1e30)
 _MOST_GIVEN = 31  # NumPy 1 allows 32 axes.
-# A shared table this small loads under any limit: the world then refuses the updates that use it.
-_SMALL_TABLE = 2**16
 
 
 @dataclass
@@ -56,6 +53,7 @@ class _Owner:
     parents: dict[str, list[str]] = field(default_factory=dict)
     lines: dict[str, int] = field(default_factory=dict)
     attributes: dict[str, Attribute] = field(default_factory=dict)
+    changing: set[str] = field(default_factory=set)
 
     def resolve(self, line: int, name: str) -> tuple[Ref, tuple[str, ...]]:
         """What `attribute` or `role.attribute` refers to, and its states."""
@@ -75,7 +73,7 @@ class _Owner:
 
 def parse_model(text: str, checks: Checks) -> Model:
     """The model in a YAML file. It is whole only if `checks` lists no mistake."""
-    return _Reader(checks).model(parse_yaml(text, checks))
+    return _Reader(checks).model(whole_model(text, checks))
 
 
 class _Reader:
@@ -85,15 +83,7 @@ class _Reader:
 
     def model(self, root: Node) -> Model:
         checks = self._checks
-        top = Fields(checks, root, ("layerpoly", "types", "relations", "sensors", "variables"))
-        version = top.get("layerpoly")
-        if version is None:
-            checks.add(root.line, f"a model needs its format version: `layerpoly: {VERSION}`")
-        elif as_text(version, "a version number") not in (VERSION, f"{VERSION}.0"):
-            raise Mistake(
-                version.line,
-                f"format version {quoted(version.value)} is not supported, only {VERSION}",
-            )
+        top = Fields(checks, root, SECTIONS)
         types, relations, sensors = {}, {}, {}
         for name, node in self._section(top, "types"):
             with checks.part():
@@ -103,7 +93,7 @@ class _Reader:
                 relations[name] = self._relation(name, node)
         for name, node in self._section(top, "sensors"):
             with checks.part():
-                sensors[name] = self._sensor(name, node)
+                sensors[name] = parse_sensor(checks, name, node)
         return Model(types, relations, sensors, self._variables(top.get("variables")))
 
     def _section(self, fields: Fields, key: str) -> Iterator[tuple[str, Node]]:
@@ -121,13 +111,8 @@ class _Reader:
         fields = Fields(self._checks, node, ("attributes", "forget_after"))
         owner = self._types[name] = _Owner()
         attributes = self._attributes(owner, fields, _ATTRIBUTE_KEYS)
-        self._checks.parents_first(owner.parents, owner.lines)
-        seconds = None
-        if (expiry := fields.get("forget_after")) is not None:
-            seconds = as_number(expiry)
-            if not 0 < seconds < math.inf:
-                raise Mistake(expiry.line, "forget_after must be a positive number of seconds")
-        return IndividualType(attributes, seconds)
+        self._check_order(owner)
+        return IndividualType(attributes, _seconds(fields, "forget_after"))
 
     def _relation(self, name: str, node: Node) -> RelationType:
         checks = self._checks
@@ -158,12 +143,28 @@ class _Reader:
                 influences[ref] = self._weighted(
                     owner, table, entry, holder.attributes[ref.attribute]
                 )
-        checks.parents_first(owner.parents, owner.lines)
+        self._check_order(owner)
         return RelationType(roles, attributes, influences)
+
+    def _check_order(self, owner: _Owner) -> None:
+        """List any cycle among an owner's attributes, and any `lasts` below another."""
+        for name in self._checks.parents_first(owner.parents, owner.lines):
+            if attribute := owner.attributes.get(name):
+                above = [
+                    parent
+                    for parent, (role, key) in zip(
+                        owner.parents[name], attribute.table.given, strict=True
+                    )
+                    if key in (owner.roles.get(role) or owner).changing
+                ]
+                if above and attribute.lasts:
+                    self._checks.add(owner.lines[name], nested_lasts(name, above[0]))
+                if above or attribute.lasts:
+                    owner.changing.add(name)
 
     def _weighted(self, owner: _Owner, table: Table, entry: Fields, target: Attribute) -> Table:
         """An influence's table, with the weights and the presence that its entry gives."""
-        weights = {key: _within(e, key, 0, 1) for key in _WEIGHT_KEYS if (e := entry.get(key))}
+        weights = {key: within(e, key, 0, 1) for key in _WEIGHT_KEYS if (e := entry.get(key))}
         presence = None
         if node := entry.get("presence"):
             names = as_names(entry.get("given"), "attributes")
@@ -196,7 +197,10 @@ class _Reader:
                 combine = self._choice(entry.get("combine"), "way to combine", ("max",))
                 observed = self._choice(entry.get("observed"), "state", owner.states[name])
                 table = self._table(owner, name, entry, owner.states[name])
-                attributes[name] = Attribute(owner.states[name], table, bool(combine), observed)
+                lasts = _seconds(entry, "lasts")
+                attributes[name] = Attribute(
+                    owner.states[name], table, bool(combine), observed, lasts
+                )
         return attributes
 
     def _choice(self, node: Node | None, kind: str, valid: tuple[str, ...]) -> str | None:
@@ -224,54 +228,16 @@ class _Reader:
         prior, table = entry.get("prior"), entry.get("table")
         if prior is not None and (names or table is not None):
             raise Mistake(prior.line, "give either `prior`, or `given` and `table`")
+        if not (names or prior or table) and name in owner.fields:
+            return Table((), np.full(len(states), 1 / len(states)))
         node = table or entry.need("table" if names else "prior", quoted(name))
         if len(refs) < len(names):
             raise Mistake
         shape = (*(len(labels) for _, labels in levels), len(states))
-        checks.reserve(node.line, quoted(name), shape, _SMALL_TABLE)
+        checks.reserve(node.line, quoted(name), shape, SMALL_TABLE)
         values = np.zeros(shape)
         fill_table(checks, node, values, levels, states)
         return Table(tuple(refs), values)
-
-    def _sensor(self, name: str, node: Node) -> Sensor:
-        checks, what = self._checks, f"the sensor {quoted(name)}"
-        fields = Fields(checks, node, ("readings", "table", "calibration"))
-        names = fields.need("readings", what)
-        readings = checks.states(names.line, as_names(names, "readings"), "reading")
-        table = fields.need("table", what)
-        if isinstance(table.value, str) or not table.value:
-            raise Mistake(table.line, f"the table of {what} needs a row for each true state")
-        checks.reserve(table.line, what, (len(table.value), len(readings)), _SMALL_TABLE)
-        rows = np.zeros((len(table.value), len(readings)))
-        items = table.value.values() if isinstance(table.value, dict) else table.value
-        for row, item in zip(rows, items, strict=True):
-            with checks.part():
-                row[:] = as_row(checks, item, readings, "reading")
-        named = {} if isinstance(table.value, list) else dict(zip(table.value, rows, strict=True))
-        given = fields.get("calibration")
-        calibration = self._calibration(given, readings, named) if given else None
-        return Sensor(readings, named or rows, calibration)
-
-    def _calibration(
-        self, node: Node, readings: tuple[str, ...], rows: Collection[str]
-    ) -> Calibration:
-        fields = Fields(self._checks, node, Calibration._fields)
-
-        def factors(key: str, valid: Collection[str]) -> dict[str, float]:
-            given = as_mapping(fields.get(key), f"{key} to factors")
-            if given and not valid:
-                raise Mistake(node.line, "factors for `states` need the table's rows by name")
-            for name, item in given.items():
-                if name not in valid:
-                    raise Mistake(item.line, unknown(key[:-1], name, valid, as_typed=True))
-            return {name: _within(item, "a factor", *_FACTORS) for name, item in given.items()}
-
-        by_reading, power = factors("readings", dict.fromkeys(readings)), fields.get("power")
-        return Calibration(
-            _within(power, "power", 0.01, 100) if power else 1.0,
-            np.array([by_reading.get(name, 1.0) for name in readings]),
-            factors("states", rows),
-        )
 
     def _variables(self, section: Node | None) -> tuple[PlainVariable, ...]:
         checks, network, entries = self._checks, Network(self._checks), {}
@@ -308,11 +274,12 @@ class _Reader:
             network.define(line, name, table)
 
 
-def _within(node: Node, what: str, least: float, most: float) -> float:
-    value = as_number(node)
-    if not least <= value <= most:
-        raise Mistake(node.line, f"{what} must be from {least:g} to {most:g}, not {value:g}")
-    return value
+def _seconds(fields: Fields, key: str) -> float | None:
+    if (node := fields.get(key)) is None:
+        return None
+    if not 0 < (seconds := as_number(node)) < math.inf:
+        raise Mistake(node.line, f"{key} must be a positive number of seconds")
+    return seconds
 
 
 def _plain_states(name: str, entry: Fields) -> list[str]:

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import yaml
 
-from layerpoly_ros.formats.models.reader import VERSION
+from layerpoly_ros.formats.models.includes import VERSION
 from layerpoly_ros.formats.text import FilePath, write_text
 from layerpoly_ros.formats.yaml_nodes.values import REST
+from layerpoly_ros.model.numeric import NumericSensor, Rows
 from layerpoly_ros.model.schema import Attribute, Model, Ref, RelationType, Sensor, Table
 
 _DIGITS = 12
@@ -113,7 +114,9 @@ def _present(**fields: Any) -> dict[str, Any]:
     return {key: value for key, value in fields.items() if value}
 
 
-def _sensor(sensor: Sensor) -> dict[str, Any]:
+def _sensor(sensor: Sensor | NumericSensor) -> dict[str, Any]:
+    if isinstance(sensor, NumericSensor):
+        return _present(numeric=_by_state(sensor.rows, _density), dof=sensor.dof)
     fields: dict[str, Any] = {"readings": list(sensor.readings)}
     if sensor.calibration:
         power, readings, states = sensor.calibration
@@ -122,9 +125,17 @@ def _sensor(sensor: Sensor) -> dict[str, Any]:
             readings=dict(zip(sensor.readings, _row(readings), strict=True)),
             states=dict(zip(states, _row(np.array([*states.values()])), strict=True)),
         )
-    if isinstance(sensor.rows, dict):
-        return {**fields, "table": {state: _row(row) for state, row in sensor.rows.items()}}
-    return {**fields, "table": [_row(row) for row in sensor.rows]}
+    return {**fields, "table": _by_state(sensor.rows, _row)}
+
+
+def _by_state(rows: Rows, written: Callable[[np.ndarray], Any]) -> Any:
+    if isinstance(rows, dict):
+        return {state: written(row) for state, row in rows.items()}
+    return list(map(written, rows))
+
+
+def _density(row: np.ndarray) -> dict[str, float]:
+    return {"mean": float(row[0]), "sd": float(row[1])}
 
 
 def _relation(kind: RelationType, model: Model) -> dict[str, Any]:
@@ -145,6 +156,7 @@ def _attributes(
             states=list(attribute.states),
             combine="max" if attribute.combine_max else None,
             observed=attribute.observed,
+            lasts=attribute.lasts,
             **_table(attribute.table, known),
         )
         for name, attribute in attributes.items()

@@ -36,6 +36,14 @@ def as_number(node: Node) -> float:
     return number(node.line, as_text(node, "a number"))
 
 
+def within(node: Node, what: str, least: float, most: float) -> float:
+    """A number in a range."""
+    value = as_number(node)
+    if not least <= value <= most:
+        raise Mistake(node.line, f"{what} must be from {least:g} to {most:g}, not {value:g}")
+    return value
+
+
 def as_list(node: Node | None, wanted: str) -> list[Node]:
     """A list, which is empty where the node is absent or blank."""
     if node is None or node.value in _NOTHING:

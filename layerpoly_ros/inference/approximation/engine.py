@@ -79,7 +79,7 @@ class ApproximateEngine(Engine):
         return self._loosen(removed, tables, joining, demands)
 
     def assign(self, factor: Factor, table: Potential) -> None:
-        """Give new numbers to a factor of one variable."""
+        """Give new numbers to a factor that is not loose."""
         self._disturb([factor])
         super().assign(factor, table)
 

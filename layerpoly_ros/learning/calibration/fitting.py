@@ -18,7 +18,7 @@ from layerpoly_ros.learning.folds import several
 from layerpoly_ros.learning.parameters import SMOOTHING
 from layerpoly_ros.learning.recording import Case, Record, is_label, label_of
 from layerpoly_ros.model.schema import Model, Ref, Table
-from layerpoly_ros.world.holding.evidence import weights
+from layerpoly_ros.world.holding.likelihoods import weights
 from layerpoly_ros.world.holding.variables import Reading, WorldVariable
 
 FEWEST = 10
@@ -50,7 +50,7 @@ class Calibrator:
             for variable, record in case.items()
         ]
         self._fill_priors()
-        for name in given.sensors:
+        for name in given.discrete_sensors():
             self.sensors[name] = self._sensor(name)
         for name, relation in given.relations.items():
             for ref in relation.influences:
@@ -89,7 +89,7 @@ class Calibrator:
         return self._frequencies(states)
 
     def _sensor(self, name: str) -> CalibratedSensor | str:
-        sensor = self._given.sensors[name]
+        sensor = self._given.discrete_sensors()[name]
         read = [
             (variable, reading, fold, weights(reading.item, sensor.readings))
             for variable, record, fold in self._records
@@ -147,7 +147,7 @@ class Calibrator:
         targets: dict[tuple[tuple[WorldVariable, ...], int], list[Record]] = {}
         for _, record, fold in self._records:
             parents, own = record.causes[0]
-            if own is table and record.readings:
+            if own is table and record.readings and not record.step:
                 targets.setdefault((parents, fold), []).append(record)
         for (parents, fold), records in targets.items():
             labels = [label for each in parents if (label := self._labels[each]) is not None]

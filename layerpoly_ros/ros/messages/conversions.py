@@ -15,6 +15,7 @@ from builtin_interfaces.msg import Time
 from layerpoly_ros import msg
 from layerpoly_ros.errors import Refused, quoted, unknown
 from layerpoly_ros.world import Result, Structure, VariableInfo, World
+from layerpoly_ros.world.reading.parsing import VALUE_ALONE
 
 _NANOSECONDS = 10**9
 _NAME_LISTS = ("retract", "remove", "forget")
@@ -173,11 +174,21 @@ def _present(fields: object, what: str) -> list[tuple[str, Any]]:
 
 def _item(kind: type, fields: object, where: str) -> Any:
     item, types = kind(), _FIELD_TYPES[kind]
-    for key, value in _present(fields, f"an item of {where}"):
+    present = dict(_present(fields, f"an item of {where}"))
+    if kind is msg.Observation and (value := present.pop("value", "")) != "":
+        present["state"] = _as_state(value, present)
+    for key, value in present.items():
         if key not in types:
             raise Refused(f"{where}: {unknown('field', key, types)}")
         setattr(item, key, _value(types[key], value, f"{where}: {key}"))
     return item
+
+
+def _as_state(value: object, others: Mapping[str, Any]) -> str:
+    """The message has no field for a numeric reading, so that goes as text."""
+    if not others.get("sensor") or others.get("state"):
+        raise Refused(f"observations: {VALUE_ALONE}")
+    return repr(number(value, "observations: value"))
 
 
 def _value(field_type: str, value: object, where: str) -> Any:

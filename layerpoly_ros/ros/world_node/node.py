@@ -116,6 +116,7 @@ class LayerpolyNode(LifecycleNode):
                 on_pause=self._send_results,
             ),
         )
+        self._tick()  # The time that it was down counts, before anything is asked.
         self.get_logger().info(f"The compiled kernel is {compiled.status}")
         self.get_logger().info(
             f"Active at revision {self._world.revision}, with the model "

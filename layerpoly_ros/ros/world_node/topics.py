@@ -91,7 +91,7 @@ class Publishing:
             self._node.destroy_publisher(publisher)
 
     def _find_stale(self) -> bool:
-        world, revision = self._world, self._world.revision
+        world, revision = self._world, self._world.belief_revision
         present = {BELIEFS: revision, STRUCTURE: world.structure_revision, MARKERS: revision}
         stale = {name: at for name, at in present.items() if self._latched[name].wants(at)}
         if not self._changes.get_subscription_count():

@@ -38,6 +38,8 @@ class Cycle:
     def __init__(self, model: Model, settings: Settings) -> None:
         self._settings = settings
         self._structure_base = 0
+        self.fadings = 0  # Moves of the clock that moved beliefs, and were no change.
+        self._unsaved_time = False
         self.state = State(model, settings)
         self.journal: Journal | None = None
         if settings.store:
@@ -59,7 +61,8 @@ class Cycle:
     def close(self) -> None:
         """Release the store."""
         if self.journal:  # A signal's handler may call this in the middle of a change.
-            self.journal.close(None if self.state.undo.mark() else self._snapshot)
+            take = None if self.state.undo.mark() else self._snapshot
+            self.journal.close(take, moved_on=self._unsaved_time)
 
     def apply(self, update: Update, now: float | None) -> Result:
         """Apply an update that is no repeat."""
@@ -70,6 +73,7 @@ class Cycle:
             transaction = Transaction(state)
             if now is not None:
                 state.clock.advance(now)
+                state.keep_time()
             transaction.expire()
             waiting = transaction.apply(update)
             missed = state.sources.note(update.source, update.seq) if update.seq else 0
@@ -80,14 +84,17 @@ class Cycle:
 
     def expire(self, now: float | None) -> Result | None:
         """Let time pass."""
-        state = self.state
+        state, age = self.state, self.state.clock.age
 
         def change() -> Result | None:
             before = _work(state)
             transaction = Transaction(state)
             state.clock.advance(now)
+            state.keep_time()
             transaction.expire()
             if not (transaction.expired or transaction.dropped or transaction.notes):
+                if state.timeline.since and state.clock.age != age:
+                    self.fadings, self._unsaved_time = self.fadings + 1, True
                 return None
             self._record(transaction, Update())
             return _result(state, transaction, before, Update(), [], 0)
@@ -116,6 +123,7 @@ class Cycle:
         new.load()
         new.revision = old.revision + 1
         new.clock.set(old.clock.age, old.clock.time)
+        new.keep_time()
         new.sources.records = old.sources.records
         new.engine.compiler.tables_rebuilt += old.engine.compiler.tables_rebuilt
         new.engine.propagation.messages_computed += old.engine.propagation.messages_computed

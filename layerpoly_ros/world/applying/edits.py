@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 
 from layerpoly_ros.errors import Refused, quoted
 from layerpoly_ros.model.schema import PlainVariable
-from layerpoly_ros.world.holding.variables import Cause, Reading, WorldVariable
+from layerpoly_ros.world.holding.variables import Cause, WorldVariable
 from layerpoly_ros.world.holding.waiting import Entry
 from layerpoly_ros.world.parts import State
 from layerpoly_ros.world.reading.items import Item, Merge, Observation, Relation
@@ -28,6 +28,9 @@ def depart(state: State, names: Collection[str], forget: bool) -> None:
         leaving.update(dict.fromkeys(sorted(entities.relations_of.get(name, ()))))
     variables = {variable: name for name in leaving for variable in entities.variables_of(name)}
     orphans = _plain_children(state, variables)
+    relations = [entities.relations[name] for name in leaving if name in entities.relations]
+    if state.network.timed:
+        _leave_in_time(state, variables, [*orphans], relations, forget)
     if forget:
         for variable in variables:
             forgotten.fold(variable)
@@ -41,11 +44,11 @@ def depart(state: State, names: Collection[str], forget: bool) -> None:
             )
         forgotten.release(variables)
 
-    for relation in [entities.relations[name] for name in leaving if name in entities.relations]:
+    for relation in relations:
         for variable, cause in entities.influences(relation):
             if variable in variables:
                 continue
-            if forget and set(cause.owners) == {relation.id}:
+            if forget and set(cause.owners) == {relation.id} and not variable.lasts:
                 forgotten.fold_cause(variable, cause)
             else:
                 entities.disown(variable, cause, relation.id)
@@ -56,6 +59,24 @@ def depart(state: State, names: Collection[str], forget: bool) -> None:
         if _belongs(entry.item, gone):
             state.waiting.take(ticket)
     forgotten.compact()
+
+
+def _leave_in_time(
+    state: State,
+    leaving: Collection[WorldVariable],
+    orphans: list[WorldVariable],
+    relations: list[Relation],
+    forget: bool,
+) -> None:
+    """Bring to the present whatever a departure bears on, and see to the past of what leaves."""
+    timeline = state.timeline
+    shaped = [v for each in relations for v in state.entities.shaped_by(each) if v not in leaving]
+    lasting = [each for each in shaped if each.lasts]
+    timeline.catch_up([*leaving, *orphans, *shaped] if forget else lasting)
+    for variable in lasting if forget else ():
+        timeline.hold(variable)
+    timeline.leave(leaving, forget)
+    state.network.flush(lenient=True)
 
 
 def merge(state: State, items: Iterable[Merge]) -> None:
@@ -80,21 +101,29 @@ def merge(state: State, items: Iterable[Merge]) -> None:
     }
     names = {**dropped, **{old.name: new.name for old, new in twins.items()}}
 
+    moved = sorted({each for gone in dropped for each in entities.relations_of[gone]})
+    if network.timed:
+        state.timeline.merge(twins)
+        shaped = [v for name in moved for v in entities.shaped_by(entities.relations[name])]
+        state.timeline.catch_up(each for each in shaped if each.lasts)
     for child in _plain_children(state, twins):
         parents = tuple(network.variables[names.get(e.name, e.name)] for e in child.own.parents)
         if len(set(parents)) < len(parents):
             raise Refused(f"{quoted(child.name)} would have the same parent twice")
         network.set_own(child, Cause(parents, child.own.table))
-    for name in sorted({each for gone in dropped for each in entities.relations_of[gone]}):
+    for name in moved:
         relation = entities.relations[name]
         entities.relate(relation._replace(args=_renamed(relation.args, names)), merged=True)
     for old, new in twins.items():
         state.forgotten.substitute(old, new)
-        _move_readings(state, old, new)
+        state.evidence.move(old, new)
     state.forgotten.release(twins)
     _delete(state, dropped, twins)
     for name in dropped.values():
         state.renew(name)
+    if network.timed:
+        state.timeline.catch_up([*twins.values(), *network.unflushed])
+        network.changing.touch(twins.values())
     state.forgotten.compact()
     _rename_waiting(state, names)
 
@@ -129,22 +158,6 @@ def _delete(state: State, names: Iterable[str], variables: Iterable[WorldVariabl
         if name in state.entities.individuals:
             state.entities.unlist_individual(name)
             state.expiry.set(name, None)
-
-
-def _move_readings(state: State, old: WorldVariable, new: WorldVariable) -> None:
-    evidence, readings = state.evidence, old.readings
-    if old.pooled is not None:
-        readings += (Reading("", old, old.pooled, None),)
-    evidence.clear(old)
-    for reading in readings:
-        if reading.id == old.name:
-            # A finding is known by its variable's name. If that is taken, both must still hold.
-            rival = evidence.by_id.get(new.name)
-            if rival is None:
-                reading = reading._replace(id=new.name)
-            elif rival.variable is new and reading.finding and rival.finding == reading.finding:
-                continue
-        evidence.add(reading._replace(variable=new))
 
 
 def _belongs(item: Item, gone: set[str]) -> bool:

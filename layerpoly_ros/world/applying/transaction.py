@@ -10,7 +10,7 @@ from layerpoly_ros.model.schema import PlainVariable
 from layerpoly_ros.world.applying import edits
 from layerpoly_ros.world.applying.refusals import FAILURES, reason
 from layerpoly_ros.world.applying.surprise import add_readings
-from layerpoly_ros.world.holding.evidence import sensor_named, weights
+from layerpoly_ros.world.holding.likelihoods import check_reading, interpret
 from layerpoly_ros.world.holding.variables import Reading, WorldVariable
 from layerpoly_ros.world.holding.waiting import Entry
 from layerpoly_ros.world.parts import State
@@ -93,7 +93,17 @@ class Transaction:
         if state.forgotten.changed:
             state.forgotten.compact()
         state.engine.settle()
+        if state.network.changing.touched:
+            self._check_present_can_end()
         return self._still_waiting()
+
+    def _check_present_can_end(self) -> None:
+        """Refuse what would stop the clock. Redrawing followers at most squares a table's size."""
+        state = self._state
+        if max(state.engine.forest.sizes, default=0) ** 2 > state.engine.limit:
+            mark = state.undo.mark()
+            state.timeline.end_present()
+            state.rollback(mark)
 
     def _announce(self, update: Update) -> list[int]:
         """Apply an update's individuals, variables and relations. Gives the older items woken."""
@@ -211,31 +221,44 @@ class Transaction:
     def _relate(self, item: Relation) -> None:
         state = self._state
         known = state.entities.relations.get(item.id)
+        if state.network.timed and known != item:  # Their old tables held until now.
+            for each in (known, item) if known else (item,):
+                state.timeline.catch_up(v for v in state.entities.shaped_by(each) if v.lasts)
         self._arrived(item.id, state.entities.relate(item))
         if state.forgotten.lapses and known != item:
             for variable, cause in state.entities.influences(item):
                 state.forgotten.supersede(variable, cause)
         for key, attribute in state.model.relations[item.type].attributes.items():
             name = f"{item.id}.{key}"
-            if attribute.observed is not None and name not in state.evidence.by_id:
+            if attribute.observed is not None and not self._has_finding(name):
                 self._observe(Observation(name, name, "", attribute.observed, None, ()))
+
+    def _has_finding(self, name: str) -> bool:
+        """Whether an observation of the present has a variable's name as its id."""
+        reading = self._state.evidence.by_id.get(name)
+        return reading is not None and self._state.timeline.is_present(reading.variable)
 
     def _observe(self, item: Observation) -> tuple[str, ...]:
         state = self._state
         variable = state.network.variables.get(item.variable)
         if variable is None:
             if item.sensor:
-                weights(item, sensor_named(state.model.sensors, item.sensor).readings)
+                check_reading(item, state.model.sensors)
             return state.entities.missing_variables([item.variable])
         key = item.id or len(self._readings)
-        self._readings[key] = state.evidence.interpret(item, variable, state.model.sensors)
+        self._readings[key] = interpret(item, variable, state.model.sensors)
         state.renew(variable.owner)
         return ()
 
     def _settle(self) -> None:
         """Add the readings that have gathered, and flush them with the structure."""
         readings, self._readings = list(self._readings.values()), {}
-        self.log_probability += add_readings(self._state, readings)
+        state = self._state
+        if state.network.timed:
+            state.timeline.expect(readings)
+        self.log_probability += add_readings(state, readings)
+        if state.network.timed:
+            state.timeline.note(readings)
 
     def _wait(
         self, item: Item, needs: tuple[str, ...], ticket: int = 0, deadline: float | None = None

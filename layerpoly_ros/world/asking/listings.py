@@ -14,10 +14,11 @@ from layerpoly_ros.world.results import Cluster, Entity, Link, Statistics, Struc
 _MOST_LISTED = 2**23  # clusters, which take gigabytes as plain data
 
 
-def variable_info(variable: WorldVariable) -> VariableInfo:
-    """A variable's place in the network."""
-    finding = next((each.finding for each in variable.readings if each.finding), None)
-    observed = variable.evidence is not None
+def variable_info(state: State, variable: WorldVariable) -> VariableInfo:
+    """A variable's place in the network. A finding of an earlier time no longer holds."""
+    readings = variable.readings if state.timeline.is_present(variable) else ()
+    finding = next((each.finding for each in readings if each.finding), None)
+    observed = any(e.evidence for e in (variable, *state.timeline.steps.earlier.get(variable, ())))
     return VariableInfo(variable.states, variable.parent_names(), variable.owner, observed, finding)
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from layerpoly_ros.inference.engine import Engine
 from layerpoly_ros.inference.factors import Factor, Impossible, OverBudget, Scope, Variable, entries
 from layerpoly_ros.inference.joint import joint as joint_in_trees
 from layerpoly_ros.inference.potentials import Potential
-from layerpoly_ros.world.holding.evidence import DIVISIBLE
+from layerpoly_ros.world.holding.likelihoods import DIVISIBLE
 from layerpoly_ros.world.holding.variables import WorldVariable
 from layerpoly_ros.world.parts import State
 from layerpoly_ros.world.results import Reason
@@ -26,10 +26,25 @@ from layerpoly_ros.world.results import Reason
 _MOST_TRIALS = 256  # joint states of approximate variables that one joint belief tries
 
 
-def warn_if_restless(engine: Engine, variables: Iterable[Variable]) -> None:
+def warn_if_restless(engine: Engine, variables: Iterable[Variable], depth: int = 3) -> None:
     """Say so if any of these beliefs rests on propagation that did not converge."""
     if not engine.converged() and not all(map(engine.converged, variables)):
-        warnings.warn(NotConverged(), stacklevel=3)
+        warnings.warn(NotConverged(), stacklevel=depth)
+
+
+@contextmanager
+def at_present(state: State, behind: Iterable[WorldVariable], fold: bool = True) -> Iterator[None]:
+    """Hold variables that change at the present. Without `fold`, their latest readings stay."""
+    mark, timeline, changed = state.undo.mark(), state.timeline, dict(state.forgotten.changed)
+    try:
+        for variable in behind:
+            timeline.advance(variable, timeline.now, () if fold else None)
+        state.network.flush(lenient=True)
+        state.engine.settle()
+        yield
+    finally:
+        state.rollback(mark)
+        state.forgotten.changed = changed
 
 
 def _suppose(engine: Engine, variable: Variable, index: int) -> None:
@@ -54,6 +69,17 @@ def _each_state(state: State, variable: Variable) -> Generator[tuple[int, float]
             state.rollback(mark)
 
 
+def beliefs(state: State, variables: Sequence[WorldVariable] | None) -> dict[str, np.ndarray]:
+    """The beliefs of some variables, or of all."""
+    engine, live = state.engine, state.network.variables
+    if engine.loose:
+        warn_if_restless(engine, live.values() if variables is None else variables, 4)
+    if variables is not None:
+        return {each.name: engine.propagation.belief(each) for each in variables}
+    engine.propagation.reach_all()
+    return {name: variable.belief for name, variable in live.items()}
+
+
 def joint(state: State, variables: Scope, trials: int = _MOST_TRIALS) -> np.ndarray:
     """P(variables | evidence), with an axis for each."""
     engine = state.engine
@@ -75,7 +101,7 @@ def joint(state: State, variables: Scope, trials: int = _MOST_TRIALS) -> np.ndar
 
 def explanation(state: State, wanted: Collection[Variable]) -> exactly.Found:
     """The likeliest joint state. In a dense part, the surest variable is decided first."""
-    engine, weight = state.engine, 0.0
+    engine, weight, start = state.engine, 0.0, state.undo.mark()
     belief = engine.propagation.belief
     open_sites = [each for each in engine.shared_sites() if each in wanted]
     try:
@@ -94,7 +120,7 @@ def explanation(state: State, wanted: Collection[Variable]) -> exactly.Found:
                     break
         found = exactly.explain(engine, wanted)
     finally:
-        state.rollback()
+        state.rollback(start)
     return found._replace(log_probability=found.log_probability + weight)
 
 
@@ -145,7 +171,9 @@ def why(state: State, target: WorldVariable, count: int) -> list[Reason]:
 def _without_each(
     state: State, target: WorldVariable
 ) -> Iterator[tuple[str, WorldVariable, np.ndarray]]:
-    observed = [each for each in state.network.variables.values() if each.evidence is not None]
+    earlier = [each for group in state.timeline.steps.earlier.values() for each in group]
+    every, mark = (*state.network.variables.values(), *earlier), state.undo.mark()
+    observed = [each for each in every if each.evidence is not None]
     for variable, pair in zip(observed, _pairs(state, target, observed), strict=True):
         readings = [(reading.id, reading.logs) for reading in variable.readings]
         if variable.pooled is not None:
@@ -164,7 +192,7 @@ def _without_each(
                 warn_if_restless(state.engine, [target])
                 without = state.engine.propagation.belief(target)
             finally:
-                state.rollback()
+                state.rollback(mark)
             yield name, variable, without
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from layerpoly_ros.inference.elimination import LogTable, inverse, multiplied
+from layerpoly_ros.inference.elimination import inverse, multiplied
 from layerpoly_ros.inference.factors import (
     Scope,
     Variable,
@@ -57,7 +57,9 @@ class Forgotten(Residuals):
             # The variable needs a table of its own again. Dividing by it needs it to have no zero.
             if variable.own.parents or not variable.own.table.all() or cause is variable.own:
                 parents = cause.parents if cause is variable.own else ()
-                kept = tuple(each for each in parents if each not in self.hidden)
+                # A follower stops following, since it could not be drawn again.
+                gone = self.hidden, network.changing.variables
+                kept = tuple(each for each in parents if not any(each in part for part in gone))
                 network.set_own(variable, uniform(kept, variable))
             own = log_table(variable.own.factor(None, variable, network.engine.limit))
             old = log_table(cause.factor(None, variable, network.engine.limit))
@@ -78,6 +80,8 @@ class Forgotten(Residuals):
             variable = pending.pop()
             if variable not in self.hidden:
                 self.hide([variable])
+                if variable.detached:
+                    continue
                 self.keep(
                     log_table(variable.own.factor(None, variable, self._network.engine.limit))
                 )
@@ -85,16 +89,7 @@ class Forgotten(Residuals):
 
     def substitute(self, old: WorldVariable, new: WorldVariable) -> None:
         """Make all that was forgotten about `old` be about `new`."""
-        for scope in list(self.around.get(old, ())):
-            guessed, table = self.is_guessed(scope), self.take(scope)
-            axis = table.scope.index(old)
-            rest = table.scope[:axis] + table.scope[axis + 1 :]
-            if new in rest:
-                logs = table.logs.diagonal(axis1=axis, axis2=table.scope.index(new))
-                rest = tuple([each for each in rest if each is not new])
-            else:
-                logs = np.moveaxis(table.logs, axis, -1)
-            self.keep(LogTable((*rest, new), logs), guessed, lapse_of(scope))
+        self.rename(old, new)
         if old in self.lapses:
             self.add_lapses(new, self._undo.pop(self.lapses, old))
         for cause in old.forgotten():

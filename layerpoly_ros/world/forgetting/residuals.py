@@ -7,7 +7,9 @@ for as long as a later influence may take its place.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from layerpoly_ros.inference.elimination import LogTable
 from layerpoly_ros.inference.factors import (
@@ -18,7 +20,7 @@ from layerpoly_ros.inference.factors import (
     Variable,
     in_order,
 )
-from layerpoly_ros.inference.potentials import from_logs
+from layerpoly_ros.inference.potentials import Potential, from_logs
 from layerpoly_ros.undo import UndoLog
 from layerpoly_ros.world.holding.compiling import Network
 from layerpoly_ros.world.holding.variables import Cause
@@ -40,7 +42,8 @@ class Residuals:
     """Hidden variables, and residual factors with at most one for each scope.
 
     `lapses` has each variable's forgotten influences, oldest first, and `around` the scopes that
-    hold it. `changed` gathers the variables that may have become cheap to sum out.
+    hold it. `changed` gathers the variables that may have become cheap to sum out. `owners` has the
+    id for each residual that holds the past of one individual or relation, and nothing else.
     """
 
     def __init__(self, undo: UndoLog, network: Network) -> None:
@@ -48,6 +51,7 @@ class Residuals:
         self._network = network
         self.hidden: dict[Variable, None] = {}
         self.residuals: dict[Scope, Factor] = {}
+        self.owners: dict[Scope, str] = {}
         self.lapses: dict[Variable, tuple[Lapse, ...]] = {}
         self.around: dict[Variable, dict[Scope, None]] = {}
         self.changed: dict[Variable, None] = {}
@@ -84,12 +88,15 @@ class Residuals:
             self._undo.put(self.hidden, variable, None)
             self.changed[variable] = None
 
-    def keep(self, table: LogTable, guessed: bool = False, lapse: Lapse | None = None) -> None:
+    def keep(
+        self, table: LogTable, guessed: bool = False, lapse: Lapse | None = None, owner: str = ""
+    ) -> None:
         """Multiply a table into the residuals. It is `guessed` if an approximation shaped it."""
         table = table.given(self._known)
         if table.logs.max() == -math.inf:
             raise Impossible(table.scope)
-        table = _without_idle_axes(table)
+        if not owner:  # A past must stay tied to its variable, to be taken back with it.
+            table = _without_idle_axes(table)
         scope = in_order(table.scope)
         if not scope:
             return
@@ -97,16 +104,48 @@ class Residuals:
         variables, scope = scope, (*scope, lapse) if lapse else scope
         if scope in self.residuals:
             guessed = guessed or self.is_guessed(scope)
+            owner = owner if self.owners.get(scope) == owner else ""
             logs = logs + self.take(scope).logs
-        scaled = from_logs(logs.ravel())
-        scaled.scale = 0.0
-        self._undo.put(self.residuals, scope, (Guess if guessed else Factor)(variables, scaled))
+        if owner:
+            self._undo.put(self.owners, scope, owner)
+        if self._network.timed:
+            self._network.changing.touch(scope)
+        factor = (Guess if guessed else Factor)(variables, _scaled(logs))
+        self._undo.put(self.residuals, scope, factor)
         self._network.add_factor(self.residuals[scope])
         for variable in scope:
             if variable not in self.around:
                 self._undo.put(self.around, variable, {})
             self._undo.put(self.around[variable], scope, None)
             self.changed[variable] = None
+
+    def assign(self, scope: Scope, logs: np.ndarray) -> None:
+        """Give new numbers to the residual over `scope`."""
+        factor, network = self.residuals[scope], self._network
+        if network.engine.loose and network.findings.placed(factor) in network.engine.loose:
+            guessed, owner = self.origin([scope])
+            self.take(scope)
+            self.keep(LogTable(scope, logs), guessed, owner=owner)
+        else:
+            network.assign(factor, _scaled(logs))
+
+    def origin(self, scopes: Sequence[Scope]) -> tuple[bool, str]:
+        """Whether the product of some residuals is guessed, and its owner if it has one."""
+        owner, *others = {self.owners.get(scope, "") for scope in scopes}
+        return any(map(self.is_guessed, scopes)), "" if others else owner
+
+    def rename(self, old: Variable, new: Variable) -> None:
+        """Put `new` in the place of `old`, in every residual."""
+        for scope in list(self.around.get(old, ())):
+            (guessed, owner), table = self.origin([scope]), self.take(scope)
+            axis = table.scope.index(old)
+            rest = table.scope[:axis] + table.scope[axis + 1 :]
+            if new in rest:
+                logs = table.logs.diagonal(axis1=axis, axis2=table.scope.index(new))
+                rest = tuple([each for each in rest if each is not new])
+            else:
+                logs = np.moveaxis(table.logs, axis, -1)
+            self.keep(LogTable((*rest, new), logs), guessed, lapse_of(scope), owner)
 
     def is_guessed(self, scope: Scope) -> bool:
         """Whether an approximation shaped the residual over `scope`."""
@@ -116,6 +155,8 @@ class Residuals:
         """Take out the residual over `scope`."""
         factor = self._undo.pop(self.residuals, scope)
         self._network.remove_factor(factor)
+        if scope in self.owners:
+            self._undo.pop(self.owners, scope)
         for variable in scope:
             self._undo.pop(self.around[variable], scope)
             if not self.around[variable]:
@@ -132,6 +173,13 @@ def lapse_of(scope: Scope) -> Lapse | None:
 def log_table(factor: Factor) -> LogTable:
     """A factor in logs, without its scale."""
     return LogTable(factor.scope, factor.shaped_logs())
+
+
+def _scaled(logs: np.ndarray) -> Potential:
+    """The numbers of a residual, whose scale says nothing."""
+    scaled = from_logs(logs.ravel())
+    scaled.scale = 0.0
+    return scaled
 
 
 def _without_idle_axes(table: LogTable) -> LogTable:

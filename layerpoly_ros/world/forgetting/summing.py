@@ -136,9 +136,9 @@ class Summing:
             return
         self._undo.pop(self._kept.hidden, variable)
         if scopes:
-            guessed = any(map(self._kept.is_guessed, scopes))
+            guessed, owner = self._kept.origin(scopes)
             product = multiplied([self._kept.take(each) for each in scopes], whole)
-            self._kept.keep(summed(product, variable), guessed)
+            self._kept.keep(summed(product, variable), guessed, owner=owner)
 
 
 def _maximum(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:

@@ -18,6 +18,7 @@ from layerpoly_ros.polytree.layers import LayeredPolytree
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.undo import UndoLog
 from layerpoly_ros.world.holding import cause_order
+from layerpoly_ros.world.holding.changing import Changing
 from layerpoly_ros.world.holding.variables import Cause, WorldVariable
 
 _SLACK = 64  # times a tight limit that a table may have, if a change must not be refused
@@ -26,8 +27,10 @@ _SLACK = 64  # times a tight limit that a table may have, if a change must not b
 class Network:
     """Named variables. Changes gather here until `flush`, so their order does not matter."""
 
-    def __init__(self, undo: UndoLog, settings: Settings) -> None:
+    def __init__(self, undo: UndoLog, settings: Settings, timed: bool) -> None:
         self._undo = undo
+        self.timed = timed  # Whether any variable may have `lasts`.
+        self.changing = Changing(undo)
         self._settings = settings
         self.variables: dict[str, WorldVariable] = {}
         self.polytree = LayeredPolytree(undo, settings.max_copies)
@@ -64,6 +67,11 @@ class Network:
         self._undo.set(variable, "influences", tuple(causes))
         self._stale[variable] = None
 
+    def set_detached(self, variable: WorldVariable, detached: bool) -> None:
+        """Leave a variable's tables out of the engine, or put them back. Its arcs stay."""
+        self._undo.set(variable, "detached", detached)
+        self._stale[variable] = None
+
     def add_factor(self, factor: Factor) -> None:
         """Add a factor that is no variable's table."""
         self._added[factor] = None
@@ -76,11 +84,18 @@ class Network:
             self._removed.append(factor)
 
     def assign(self, factor: Factor, table: Potential) -> None:
-        """Give new numbers to such a factor, of one variable."""
+        """Give new numbers to such a factor, which must not be approximated."""
         if factor in self._added:
             factor.assign(table)
-        else:
+        elif len(factor.scope) == 1:
             self.engine.assign(factor, table)
+        else:
+            self.findings.assign(factor, table)
+
+    @property
+    def unflushed(self) -> Collection[WorldVariable]:
+        """The variables that are new, have gone or have other causes."""
+        return self._stale
 
     @property
     def has_factors(self) -> bool:
@@ -134,6 +149,8 @@ class Network:
                 arcs.setdefault(variable.name, None)
                 self._emit(variable, [])
         self.polytree.change(arcs)
+        if self.timed:
+            self.changing.review(self._stale, self.variables, self.polytree)
         if arrange:
             arrange()
         if self._settings.engine == "polytree":

@@ -138,6 +138,13 @@ class Entities:
             if relation.id in cause.owners
         ]
 
+    def shaped_by(self, relation: Relation) -> list[WorldVariable]:
+        """The variables whose tables a checked relation gives."""
+        kind = self.model.relations[relation.type]
+        targets = self._targets(kind, dict(zip(kind.roles, relation.args, strict=True)))
+        own = self.variables_of(relation.id) if relation.id in self.relations else []
+        return [*dict(targets), *own]
+
     def disown(self, variable: WorldVariable, cause: Cause, relation: str) -> None:
         """Take a relation from behind an influence, which goes with its last owner."""
         self._undo.set(cause, "owners", tuple(each for each in cause.owners if each != relation))
@@ -218,7 +225,9 @@ class Entities:
             if len(name) > self._settings.max_name_length:
                 most = self._settings.max_name_length
                 raise Refused(f"its variables' names would be past max_name_length ({most})")
-            created.append(WorldVariable(name, attribute.states, owner, attribute.combine_max))
+            created.append(
+                WorldVariable(name, attribute.states, owner, attribute.combine_max, attribute.lasts)
+            )
             self._network.create(created[-1])
         for variable, attribute in zip(created, attributes.values(), strict=True):
             variable.own = Cause(

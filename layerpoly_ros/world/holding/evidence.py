@@ -3,108 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Container, Iterable
 
 import numpy as np
 
-from layerpoly_ros.errors import Refused, quoted, unknown
+from layerpoly_ros.errors import Refused, quoted
 from layerpoly_ros.inference.factors import Factor, Impossible
-from layerpoly_ros.inference.potentials import from_logs, log
-from layerpoly_ros.model.schema import Sensor
 from layerpoly_ros.undo import UndoLog
+from layerpoly_ros.world.holding import tally
 from layerpoly_ros.world.holding.compiling import Network
-from layerpoly_ros.world.holding.variables import Likelihood, Reading, WorldVariable
+from layerpoly_ros.world.holding.likelihoods import Sensors, interpret, likelihood
+from layerpoly_ros.world.holding.variables import Reading, WorldVariable, flat
 from layerpoly_ros.world.reading.items import Observation
-
-DIVISIBLE = -50.0
-"""A reading with no smaller log can be divided out of a belief, with nothing lost to underflow."""
-
-_MILD = math.exp(DIVISIBLE)
-
-sensor_matrix = lru_cache(maxsize=64)(Sensor.matrix)
-_calibrated = lru_cache(maxsize=64)(Sensor.calibrated)
-
-
-def sensor_named(sensors: Mapping[str, Sensor], name: str) -> Sensor:
-    """The model's sensor of that name."""
-    if name not in sensors:
-        raise Refused(unknown("sensor", name, sensors))
-    return sensors[name]
-
-
-def weights(item: Observation, names: tuple[str, ...]) -> np.ndarray:
-    """An observation as a number for each of `names`: states, or else its sensor's readings."""
-    kind = "reading" if item.sensor else "state"
-    if item.likelihood is not None and not item.states:
-        if len(item.likelihood) != len(names):
-            raise Refused(
-                f"likelihood has {len(item.likelihood)} numbers, for {len(names)} {kind}s"
-            )
-        return item.likelihood
-    vector = np.zeros(len(names))
-    given = [1.0] if item.likelihood is None else item.likelihood.tolist()
-    for name, weight in zip(item.states or [item.state], given, strict=True):
-        if name not in names:
-            raise Refused(unknown(kind, name, names))
-        vector[names.index(name)] = weight
-    return vector
-
-
-def interpret(
-    item: Observation, variable: WorldVariable, sensors: Mapping[str, Sensor]
-) -> tuple[Reading, float]:
-    """An observation as a reading of its variable, and the log of the scale taken out of it."""
-    sensor = sensor_named(sensors, item.sensor) if item.sensor else None
-    if item.likelihood is None:
-        logs, table, scale = _of_state(sensor, variable.states, item.state)
-    else:
-        logs, table, scale = _of_likelihood(item, sensor, variable.states)
-    finding = item.state if item.state and not sensor else None
-    return Reading(item.id, variable, logs, finding, table), scale
-
-
-@lru_cache(maxsize=4096)
-def _of_state(
-    sensor: Sensor | None, states: tuple[str, ...], state: str
-) -> tuple[np.ndarray, Likelihood, float]:
-    """All equal readings share these arrays."""
-    item = Observation("", "", "sensor" if sensor else "", state, None, ())
-    return _of_likelihood(item, sensor, states)
-
-
-def _of_likelihood(
-    item: Observation, sensor: Sensor | None, states: tuple[str, ...]
-) -> tuple[np.ndarray, Likelihood, float]:
-    scale = 0.0
-    if sensor:
-        vector = weights(item, sensor.readings)
-        peak = vector.max()
-        scores = (vector / peak) ** sensor.power if sensor.calibration else vector / peak
-        vector, scale = _calibrated(sensor, states).dot(scores), math.log(peak)
-    else:
-        vector = weights(item, states)
-    values = vector.tolist()
-    if not (peak := max(values)):
-        raise Refused("the sensor never gives that reading, so the evidence has probability zero")
-    if min(values) > _MILD * peak > 0:
-        table = Likelihood(vector / peak)
-        logs, table.known, table.mild = np.log(table.values), None, True
-    else:
-        logs = log(vector) - math.log(peak)
-        table = likelihood(logs)
-    return logs, table, scale + math.log(peak)
-
-
-def likelihood(logs: np.ndarray) -> Likelihood:
-    """The evidence with these logs."""
-    table = Likelihood()
-    table.assign(from_logs(logs))
-    least = float(logs[logs.argmin()])
-    table.mild = least > DIVISIBLE
-    certain = least == -math.inf and np.count_nonzero(logs > -math.inf) == 1
-    table.known = int(logs.argmax()) if certain else None
-    return table
 
 
 class Evidence:
@@ -113,12 +23,14 @@ class Evidence:
     Its changes gather in the network, until that is flushed.
     """
 
-    def __init__(self, undo: UndoLog, network: Network, max_observations: int) -> None:
+    def __init__(
+        self, undo: UndoLog, network: Network, sensors: Sensors, max_observations: int
+    ) -> None:
         self._undo = undo
         self._network = network
+        self._sensors = sensors
         self._most = max_observations
         self.by_id: dict[str, Reading] = {}
-        self.interpret = interpret
 
     def add(self, reading: Reading) -> float:
         """Add a reading, in place of any with its id.
@@ -143,16 +55,67 @@ class Evidence:
             undo.put(self.by_id, reading.id, kept)
             undo.set(variable, "readings", (*variable.readings, kept))
             undo.set(variable, "read", _plus(variable.read, reading.logs))
-        elif variable.pooled is None:
-            undo.set(variable, "pooled", reading.logs)
         else:
-            pooled = variable.pooled + reading.logs
-            peak = float(pooled.max())
-            if peak == -math.inf:
-                raise Impossible([variable])
-            undo.set(variable, "pooled", pooled - peak)
+            if item and item.sensor:
+                if not tally.count(undo, self._tally(variable), item, self._sensors, 1.0):
+                    self._add_untallied(variable, logs)
+            elif variable.tally is not None:
+                self._add_untallied(variable, logs)
+            peak = self._pool(variable, logs)
         self._send(variable, reading)
         return peak
+
+    def add_pool(
+        self,
+        variable: WorldVariable,
+        logs: np.ndarray,
+        untallied: np.ndarray | None,
+        items: Iterable[tuple[Observation, float]],
+    ) -> None:
+        """Add the `logs` of readings with no ids, which are the counted `items` and the rest."""
+        for item, times in items:
+            if not tally.count(self._undo, self._tally(variable), item, self._sensors, times):
+                self._add_untallied(
+                    variable, times * interpret(item, variable, self._sensors)[0].logs
+                )
+        if variable.tally is not None and untallied is not None:
+            self._add_untallied(variable, untallied)
+        self._pool(variable, logs)
+        self._send(variable)
+
+    def move(self, old: WorldVariable, new: WorldVariable) -> None:
+        """Make all of one variable's readings another's."""
+        readings, pooled, untallied = old.readings, old.pooled, untallied_of(old)
+        items = list(tally.counted(old.tally or {}))
+        self.clear(old)
+        for reading in readings:
+            if reading.id == old.name:
+                # A finding is known by its variable's name. If that is taken, both must still hold.
+                rival = self.by_id.get(new.name)
+                if rival is None:
+                    reading = reading._replace(id=new.name)
+                elif rival.variable is new and reading.finding and rival.finding == reading.finding:
+                    continue
+            self.add(reading._replace(variable=new))
+        if pooled is not None:
+            self.add_pool(new, pooled, untallied, items)
+
+    def vacate(self, variable: WorldVariable, without: Container[str]) -> np.ndarray | None:
+        """Take out a variable's readings, and give the sum of those whose ids are not `without`.
+
+        Its factor stays in the engine, saying nothing, for the readings that are to follow.
+        """
+        if variable.evidence is None:
+            return None
+        logs = variable.pooled
+        for reading in variable.readings:
+            if reading.id not in without:
+                logs = _plus(logs, reading.logs)
+        self._unlist_all(variable)
+        self._network.assign(variable.evidence, flat(variable.size))
+        if variable.known is not None:
+            self._network.findings.know(variable, None)
+        return logs
 
     def retract(self, name: str) -> None:
         """Take back the reading with this id."""
@@ -160,17 +123,49 @@ class Evidence:
 
     def retract_pooled(self, variable: WorldVariable) -> None:
         """Take back all of a variable's readings that have no id."""
-        self._undo.set(variable, "pooled", None)
+        self._empty_pool(variable)
         self._send(variable)
 
     def clear(self, variable: WorldVariable) -> None:
         """Take back all of a variable's readings."""
         if variable.evidence is not None:
+            self._unlist_all(variable)
+            self._send(variable)
+
+    def _pool(self, variable: WorldVariable, logs: np.ndarray) -> float:
+        """Gives the log of the scale that it takes out."""
+        peak = 0.0
+        if variable.pooled is not None:
+            logs = variable.pooled + logs
+            if (peak := float(logs[logs.argmax()])) == -math.inf:
+                raise Impossible([variable])
+            logs -= peak
+        self._undo.set(variable, "pooled", logs)
+        return peak
+
+    def _tally(self, variable: WorldVariable) -> tally.Tally:
+        if (listed := variable.tally) is None:
+            self._undo.set(variable, "untallied", variable.pooled)
+            self._undo.set(variable, "tally", listed := {})
+        return listed
+
+    def _add_untallied(self, variable: WorldVariable, logs: np.ndarray) -> None:
+        logs = _plus(variable.untallied, logs)
+        self._undo.set(variable, "untallied", logs - max(logs[logs.argmax()], -1e300))
+
+    def _empty_pool(self, variable: WorldVariable) -> None:
+        self._undo.set(variable, "pooled", None)
+        if variable.tally is not None:
+            self._undo.set(variable, "tally", None)
+
+    def _unlist_all(self, variable: WorldVariable) -> None:
+        if variable.readings:
             for reading in variable.readings:
                 self._undo.pop(self.by_id, reading.id)
             self._undo.set(variable, "readings", ())
             self._undo.set(variable, "read", None)
-            self.retract_pooled(variable)
+        if variable.pooled is not None:
+            self._empty_pool(variable)
 
     def _unlist(self, name: str) -> WorldVariable:
         reading = self._undo.pop(self.by_id, name)
@@ -200,6 +195,11 @@ class Evidence:
                 network.add_factor(factor)
         if known != variable.known:
             network.findings.know(variable, known)
+
+
+def untallied_of(variable: WorldVariable) -> np.ndarray | None:
+    """The logs of a variable's readings that have no id, and that its tally does not list."""
+    return variable.pooled if variable.tally is None else variable.untallied
 
 
 def _plus(total: np.ndarray | None, logs: np.ndarray) -> np.ndarray:

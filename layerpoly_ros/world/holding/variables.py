@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,11 @@ from layerpoly_ros.inference.factors import Factor, OverBudget, Scope, Variable
 from layerpoly_ros.inference.potentials import Potential
 from layerpoly_ros.world.reading.items import Observation
 
-_NO_CHOICE = Potential(np.ones(1))
+
+@lru_cache(maxsize=256)
+def flat(size: int) -> Potential:
+    """The numbers of a factor that says nothing."""
+    return Potential(np.ones(size))
 
 
 class Helper(Variable):
@@ -72,8 +77,8 @@ class Likelihood(Potential):
 class Reading(NamedTuple):
     """The logs of one observation's likelihood, largest 0, and its state if it is a hard finding.
 
-    `table` has its numbers, if those are ready. `item` is the observation as it came, which only
-    learning keeps.
+    `table` has its numbers, if those are ready. `item` is the observation as it came, so that it
+    can be read again under another model.
     """
 
     id: str
@@ -88,27 +93,37 @@ class WorldVariable(Variable):
     """A variable that users can name. `owner` is an id, or empty for a plain variable.
 
     Its evidence is its `readings` with ids, whose logs add up to `read`, and the `pooled` logs of
-    those without.
+    those without. Of these, `tally` lists what came through sensors, and `untallied` has the logs
+    of the rest. It is `detached` once its table has become a residual, as time passed.
     """
 
     __slots__ = (
-        "combine_max", "emitted", "evidence", "influences", "own", "owner", "pooled", "read",
-        "readings", "states",
+        "combine_max", "detached", "emitted", "evidence", "influences", "lasts", "own", "owner",
+        "pooled", "read", "readings", "states", "tally", "untallied",
     )  # fmt: skip
     own: Cause
 
     def __init__(
-        self, name: str, states: tuple[str, ...], owner: str = "", combine_max: bool = False
+        self,
+        name: str,
+        states: tuple[str, ...],
+        owner: str = "",
+        combine_max: bool = False,
+        lasts: float | None = None,
     ) -> None:
         Variable.__init__(self, name, len(states))
         self.states = states
         self.owner = owner
         self.combine_max = combine_max
+        self.lasts = lasts if len(states) > 1 else None
+        self.detached = False
         self.influences: tuple[Cause, ...] = ()
         self.emitted: tuple[Factor, ...] = ()
         self.readings: tuple[Reading, ...] = ()
         self.read: np.ndarray | None = None
         self.pooled: np.ndarray | None = None
+        self.tally: dict[Any, tuple[float, ...]] | None = None
+        self.untallied: np.ndarray | None = None
         self.evidence: Factor | None = None
 
     def causes(self) -> tuple[Cause, ...]:
@@ -144,8 +159,8 @@ class WorldVariable(Variable):
         Several causes form a chain through helper variables that hold the maximum so far.
         """
         *early, last = self.causes()
-        if self.size == 1:
-            return [Factor((self,), _NO_CHOICE)]
+        if self.size == 1 or self.detached:
+            return [Factor((self,), flat(self.size))]
         factors = []
         previous = None
         for cause in early:

@@ -24,7 +24,7 @@ class Relation(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """Has a `state` or a `likelihood`, and never both. A hard finding always has an `id`."""
+    """Has one of `state`, `likelihood` and `value`. A hard finding always has an `id`."""
 
     id: str
     variable: str
@@ -32,6 +32,7 @@ class Observation(NamedTuple):
     state: str
     likelihood: np.ndarray | None
     states: tuple[str, ...]
+    value: float | None = None
 
 
 class Merge(NamedTuple):
@@ -107,5 +108,6 @@ def to_plain(value: Any) -> Any:
             key: plain
             for key, each in fields
             if (plain := each if each is None or type(each) is str else to_plain(each))
+            or type(plain) is float
         }
     return value

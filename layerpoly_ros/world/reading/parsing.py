@@ -6,6 +6,7 @@ import array
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
@@ -23,6 +24,7 @@ from layerpoly_ros.world.reading.items import (
     Update,
 )
 
+VALUE_ALONE = "a value needs a numeric sensor, and no state or likelihood beside it"
 _Fields = Mapping[str, Any]
 _UPDATE = frozenset([*Update._fields, "header"])
 _HEADER = frozenset(["stamp", "frame_id"])
@@ -148,8 +150,14 @@ class Parser:
             self._distinct(item, "states", "the state {} stands twice") if "states" in item else ()
         )
         given = _list(item.get("likelihood"), "likelihood")
+        if "value" in item and (value := _value(item["value"])) is not None:
+            if not sensor or state or states or len(given):
+                raise Refused(VALUE_ALONE)
+            return Observation(name, variable, sensor, "", None, (), value)
         if bool(state) == bool(len(given)):
-            raise Refused(f"give a state or a likelihood{', not both' if state else ''}")
+            raise Refused(
+                f"give a state or a likelihood{', not both' if state else ', or a value'}"
+            )
         if states and len(states) != len(given):
             raise Refused(f"likelihood has {len(given)} numbers, but states has {len(states)}")
         if state:
@@ -259,6 +267,17 @@ def _numbers(values: Any, field: str) -> np.ndarray:
         return np.array(values, dtype=float)
     except OverflowError:
         raise Refused(f"{field} holds a non-finite number") from None
+
+
+def _value(given: Any) -> float | None:
+    if given is None or (isinstance(given, str) and not given):
+        return None
+    if isinstance(given, bool) or not isinstance(given, float | Real):
+        raise Refused(f"value must be a number, not {_kind(given)}")
+    with suppress(OverflowError):
+        if math.isfinite(value := float(given)):
+            return value
+    raise Refused(f"value must be a finite number, not {_kind(given)}")
 
 
 def _place(field: str, index: int, item: object) -> str:

@@ -14,7 +14,8 @@ def as_network(state: State) -> tuple[list[PlainVariable], dict[str, np.ndarray]
     """Variables, parents first, and the likelihood of each that has evidence.
 
     A forgotten variable that is still needed is a uniform root. Each residual is a child of its
-    variables, observed to be `yes`.
+    variables, observed to be `yes`. A variable that has changed over time is such a root too, since
+    its table is among its residuals.
     """
     live = state.network.variables
     taken = set(live)
@@ -47,14 +48,18 @@ def as_network(state: State) -> tuple[list[PlainVariable], dict[str, np.ndarray]
 
     for variable in sorted(live.values(), key=lambda each: state.network.polytree.level(each.name)):
         cause, *others = variable.causes()
-        if others:
+        if variable.detached:
+            add(variable, (), np.full(variable.size, 1 / variable.size))
+        elif others:
             for factor in variable.emitted:
                 add(factor.scope[-1], factor.scope[:-1], factor.values)
         else:
             add(variable, cause.parents, cause.table)
-        if variable.evidence is not None:
+        if variable.readings or variable.pooled is not None:
+            assert variable.evidence is not None
             evidence[variable.name] = _likelihood(variable.evidence)
-    for residual in state.forgotten.residuals.values():
+    earlier = [each.evidence for group in state.timeline.steps.earlier.values() for each in group]
+    for residual in (*state.forgotten.residuals.values(), *filter(None, earlier)):
         yes, parents, name = _likelihood(residual), parent_names(residual.scope), fresh("forgotten")
         table = np.stack([1 - yes, yes], axis=1)
         network.append(PlainVariable(name, ("no", "yes"), parents, table))

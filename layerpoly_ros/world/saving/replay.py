@@ -44,6 +44,7 @@ def _replay(state: State, entry: dict[str, Any], parser: Parser) -> None:
         recluster(state)
         return
     state.clock.set(*entry["clock"])
+    state.keep_time()
     for ticket in entry["dropped"]:
         state.waiting.take(ticket)
     for name in entry["expired"]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from layerpoly_ros.model.schema import PlainVariable
 from layerpoly_ros.world.forgetting.folding import uniform
 from layerpoly_ros.world.forgetting.residuals import Lapse, lapse_of
 from layerpoly_ros.world.holding.sources import Record
+from layerpoly_ros.world.holding.tally import counted
 from layerpoly_ros.world.holding.variables import (
     Cause,
     Helper,
@@ -21,7 +23,7 @@ from layerpoly_ros.world.holding.variables import (
 )
 from layerpoly_ros.world.holding.waiting import Entry
 from layerpoly_ros.world.parts import PACK, State
-from layerpoly_ros.world.reading.items import Individual, Relation, identify, to_plain
+from layerpoly_ros.world.reading.items import Individual, Observation, Relation, identify, to_plain
 from layerpoly_ros.world.reading.parsing import Parser
 
 
@@ -31,6 +33,8 @@ def take(state: State) -> dict[str, Any]:
     variables = state.network.variables.values()
     unnamed = list(state.forgotten.hidden)
     unnamed += [c.parents[0] for each in variables for c in each.forgotten()]
+    earlier = [each for group in state.timeline.steps.earlier.values() for each in group]
+    unnamed += earlier
     numbers = {variable: number for number, variable in enumerate(unnamed)}
     places = {lapse_of(scope): place for place, scope in enumerate(state.forgotten.residuals)}
     return {
@@ -53,17 +57,20 @@ def take(state: State) -> dict[str, Any]:
             if each.influences
         },
         "readings": [
-            [reading.id, each.name, reading.logs.tolist(), reading.finding]
-            for each in variables
-            for reading in each.readings
-        ]
-        + [["", e.name, e.pooled.tolist(), None] for e in variables if e.pooled is not None],
+            row
+            for each in (*variables, *earlier)
+            if each.evidence
+            for row in _readings(each, numbers.get(each, each.name))
+        ],
+        "earlier": [[numbers[each], each.name] for each in earlier],
+        "since": {each.name: time for each, time in state.timeline.since.items()},
+        "detached": [each.name for each in variables if each.detached],
         "unnamed": [[each.size, each in state.forgotten.hidden] for each in unnamed],
         "residuals": [
             [
                 [numbers.get(each, each.name) for each in factor.scope],
                 factor.logs().tolist(),
-                state.forgotten.is_guessed(scope),
+                *state.forgotten.origin([scope]),
             ]
             for scope, factor in state.forgotten.residuals.items()
         ],
@@ -91,7 +98,10 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
     entities, network = state.entities, state.network
     variables = network.variables
     state.revision = saved["revision"]
+    if saved["clusters"] is None:
+        network.polytree.forest.last_id = saved["last_cluster"]
     state.clock.set(*saved["clock"])
+    state.keep_time()
     for name, highest, gaps, age in saved["sources"]:
         state.sources.records[name] = Record(highest, tuple(map(tuple, gaps)), age)
     for name, kind, position in saved["individuals"]:
@@ -113,6 +123,7 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
         network.set_own(variables[name], uniform((), variables[name]))
 
     unnamed = [Variable(_label(number), size) for number, (size, _) in enumerate(saved["unnamed"])]
+    _restore_timeline(state, saved, unnamed)
     state.forgotten.hide(
         v for v, (_, hidden) in zip(unnamed, saved["unnamed"], strict=True) if hidden
     )
@@ -123,23 +134,26 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
         for parents, place in entries:
             lapses[place] = Lapse(tuple(parents))
             state.forgotten.add_lapses(variables[name], [lapses[place]])
-    for place, (names, logs, guessed) in enumerate(saved["residuals"]):
+    for place, (names, logs, guessed, *owner) in enumerate(saved["residuals"]):
         if guessed and state.settings.over_budget != "approximate":
             raise Refused("it holds approximate beliefs, so it needs `over_budget: approximate`")
         scope = tuple(unnamed[each] if isinstance(each, int) else variables[each] for each in names)
         table = LogTable(scope, np.reshape(logs, [each.size for each in scope]))
-        state.forgotten.keep(table, guessed, lapses.get(place))
-    for name, variable, logs, finding in saved["readings"]:
-        state.evidence.add(Reading(name, variables[variable], np.array(logs), finding))
+        state.forgotten.keep(table, guessed, lapses.get(place), *owner)
+    for row in saved["readings"]:
+        variable = unnamed[row[1]] if isinstance(row[1], int) else variables[row[1]]
+        assert isinstance(variable, WorldVariable)
+        _restore_reading(state, variable, row)
     network.flush(
-        arrange=lambda: network.polytree.restore(
-            saved["clusters"], saved.get("runs", ()), saved["last_cluster"]
-        ),
+        arrange=lambda: _restore_clusters(state, saved),
         pack=0 if entities.individuals else PACK,
         order=saved["order"],
         lenient=True,
     )
     state.engine.settle()
+    network.changing.touch(
+        each for each in state.forgotten.around if each not in state.timeline.since
+    )
 
     for ticket, field, item, needs, deadline in saved["waiting"]:
         (parsed,) = getattr(parser.parse({field: [item]}), field)
@@ -147,11 +161,70 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
     state.waiting.last_ticket = saved["last_ticket"]
 
 
+def _readings(variable: WorldVariable, key: int | str) -> Iterator[list[Any]]:
+    """Rows of an id, the variable, the logs and any finding, and then what sensors read.
+
+    That is a list of readings with their counts, and the logs that do not come from those.
+    """
+    for name, _, logs, finding, _, item in variable.readings:
+        read = [[[_bare(item), 1]], None] if item and item.sensor else []
+        yield [name, key, logs.tolist(), finding, *read]
+    if variable.pooled is not None:
+        row = ["", key, variable.pooled.tolist(), None]
+        if variable.tally is not None:
+            rest = None if variable.untallied is None else variable.untallied.tolist()
+            row += [[[_bare(item), times] for item, times in counted(variable.tally)], rest]
+        yield row
+
+
+def _bare(item: Observation) -> Any:
+    return to_plain(item._replace(id="", variable=""))
+
+
+def observation(plain: dict[str, Any]) -> Observation:
+    """A sensor's reading, from a row of the snapshot."""
+    scores = np.array(plain["likelihood"]) if "likelihood" in plain else None
+    reading = plain.get("state", ""), scores, tuple(plain.get("states", ())), plain.get("value")
+    return Observation("", "", plain["sensor"], *reading)
+
+
+def _restore_reading(state: State, variable: WorldVariable, row: list[Any]) -> None:
+    name, _, logs, finding, *read = row
+    listed, rest = read or ([], logs)
+    items = [(observation(plain), times) for plain, times in listed]
+    if name:
+        item = items[0][0] if items else None
+        state.evidence.add(Reading(name, variable, np.array(logs), finding, None, item))
+    else:
+        untallied = None if rest is None else np.array(rest)
+        state.evidence.add_pool(variable, np.array(logs), untallied, items)
+
+
+def _restore_timeline(state: State, saved: dict[str, Any], unnamed: list[Variable]) -> None:
+    variables, timeline = state.network.variables, state.timeline
+    for number, name in saved.get("earlier", ()):
+        variable = variables[name]
+        unnamed[number] = stand_in = WorldVariable(name, variable.states, variable.owner)
+        timeline.steps.add_earlier(variable, [stand_in])
+    timeline.since.update({variables[name]: time for name, time in saved.get("since", {}).items()})
+    for name in saved.get("detached", ()):
+        state.network.set_detached(variables[name], True)
+
+
+def _restore_clusters(state: State, saved: dict[str, Any]) -> None:
+    """There are none if an edit of the model has changed the arcs. No id is then used again."""
+    polytree = state.network.polytree
+    if saved["clusters"] is None:
+        polytree.recluster()
+    else:
+        polytree.restore(saved["clusters"], saved.get("runs", ()), saved["last_cluster"])
+
+
 def _influence(variable: WorldVariable, cause: Cause, numbers: dict[Variable, int]) -> Any:
     if cause.owners:
         return [cause.owners, cause.merged]
     helper = cause.parents[0]
-    if helper.size == variable.size:
+    if np.array_equal(cause.table, np.eye(variable.size)):
         return numbers[helper]
     return {"helper": numbers[helper], "table": cause.table.ravel().tolist()}
 
