@@ -14,13 +14,14 @@ THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 def main() -> None:
     os.environ.update(dict.fromkeys(THREADS, "1"))  # NumPy reads these when it is imported.
-    from benchmarks import homes, report, rooms, stalls
+    from benchmarks import changing, homes, report, rooms, stalls
 
     parts: dict[str, Callable[[], None]] = {
         "house": report.house,
         "networks": report.networks,
         "growth": report.growth,
         "stalls": stalls.report,
+        "changing": changing.report,
         "ros": report.ros,
         "rooms": rooms.report,
         "homes": homes.report,

@@ -39,6 +39,7 @@ COMMANDS = (
     "fit",
     "export",
     "backup",
+    "migrate",
 )
 _ROS_MODULE = re.compile(r"rclpy|rosidl|\w+_(msgs|interfaces)|layerpoly_ros($|\.msg|\.srv)")
 

@@ -4,27 +4,34 @@ from __future__ import annotations
 
 import math
 from base64 import b64decode, b64encode
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from layerpoly_ros.detections.pooling import Pool
+from layerpoly_ros.errors import InputError
+from layerpoly_ros.objects.history import MOST_EVENTS
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.clock import SensorClock
 from layerpoly_ros.objects.tracking.existence import Existence
-from layerpoly_ros.objects.tracking.experience import Sensor, Tally
+from layerpoly_ros.objects.tracking.experience import MOST_LABELS, Sensor, Tally
 from layerpoly_ros.objects.tracking.motion import Anchor, Course
 from layerpoly_ros.objects.tracking.track import Track
+from layerpoly_ros.objects.tracking.tracker import MOST_SENSORS
 from layerpoly_ros.objects.tracking.triangulation import Survey
 from layerpoly_ros.objects.tracking.viewpoints import LOOKS
-from layerpoly_ros.objects.vocabulary import Vocabulary
-from layerpoly_ros.store.tables import Tables
+from layerpoly_ros.store import Stored
+from layerpoly_ros.store.tables import Tables, folded
 
 FORMAT = 2
 Row = dict[str, Any]
 _ARRAYS = frozenset(["logs", "likelihood", "spots"])  # As bytes: digits take far longer to write.
 _DOUBLE = np.dtype("<f8")
 _PARTS = frozenset(["anchor", "survey", "course", "existence", "pool", "clock"])
+_MOST = {"clocks": MOST_SENSORS, "sensors": MOST_SENSORS, "habits": MOST_LABELS}
+compacted = partial(folded, most={**_MOST, "events": MOST_EVENTS})
 
 
 def of(value: Any) -> Row | None:
@@ -66,20 +73,30 @@ def sensor(row: Row, clock: Row) -> Sensor:
     return Sensor(**{**row, "clock": SensorClock(**clock), "tallies": tallies})
 
 
-def upgraded(tables: Tables, words: Vocabulary) -> Tables:
+def tables(stored: Stored, classes: Sequence[str], store: str) -> Tables:
+    """All that a store holds, in today's format. `classes` are those that it was made with."""
+    found = compacted(stored)
+    version = found["counters"].get("format", 1)
+    if version > FORMAT:
+        raise InputError(f"the store {store} is of a later release of layerpoly_ros")
+    return _upgraded(found, classes) if version == 1 else found
+
+
+def _upgraded(tables: Tables, classes: Sequence[str]) -> Tables:
     """Format 1 in today's. The rates that it had learnt have no place, and are learnt again."""
     now = tables["counters"]["now"]
-    tracks = {key: of(_first_track(row, words, now)) for key, row in tables["tracks"].items()}
+    tracks = {key: of(_first_track(row, classes, now)) for key, row in tables["tracks"].items()}
+    tables["counters"]["format"] = FORMAT
     return {**tables, "tracks": tracks, "sensors": {}, "habits": {}, "looks": {}}
 
 
-def _first_track(row: Row, words: Vocabulary, now: float) -> Track:
+def _first_track(row: Row, classes: Sequence[str], now: float) -> Track:
     motion, restless = row["motion"], row["restless"]
     unseen = now - motion["time"]
     stays = (1 - restless) * 2.0 ** (-unseen / row["half_life"])
     exists = (stays + restless * math.exp(-unseen / row["fade"])) / (1 + math.exp(-row["odds"]))
     position = motion["course" if row["moved"] and restless > 0.5 else "anchor"]
-    label = words.classes[row["kind"]] if row["kind"] >= 0 else ""
+    label = classes[row["kind"]] if row["kind"] >= 0 else ""
     found = Track.known(row["number"], position, label, exists, now)
     found.anchor.support = min(motion["views"], assume.RECALL)
     found.anchor.spread = [each / found.anchor.support for each in found.anchor.spread]

@@ -4,25 +4,21 @@ from __future__ import annotations
 
 import binascii
 from collections.abc import Callable, Iterable
-from functools import partial
 
 from layerpoly_ros.errors import InputError, Refused
-from layerpoly_ros.objects import rows
+from layerpoly_ros.model.edits import Renames
+from layerpoly_ros.objects import editing, rows
 from layerpoly_ros.objects.announcer import Account, Announcer
 from layerpoly_ros.objects.coverage import Coverage
-from layerpoly_ros.objects.history import MOST_EVENTS, History
-from layerpoly_ros.objects.tracking.experience import MOST_LABELS, Habit
+from layerpoly_ros.objects.history import History
+from layerpoly_ros.objects.tracking.experience import Habit
 from layerpoly_ros.objects.tracking.roster import Changes
-from layerpoly_ros.objects.tracking.tracker import MOST_SENSORS, Tracker
+from layerpoly_ros.objects.tracking.tracker import Tracker
 from layerpoly_ros.objects.vocabulary import Vocabulary
 from layerpoly_ros.store import Journal
-from layerpoly_ros.store.tables import Tables, folded
+from layerpoly_ros.store.tables import Tables
 
-_HEADER = 1  # The version of the record that says whose store it is. `rows` has that of the rest.
-_PART = "the object memory's type, attribute, classes or id_prefix"
 _LESSONS_EVERY = 50  # Entries. What was learnt since is lost in a crash, and learnt again.
-_MOST = {"clocks": MOST_SENSORS, "sensors": MOST_SENSORS, "habits": MOST_LABELS}
-_compacted = partial(folded, most={**_MOST, "events": MOST_EVENTS})
 
 
 class Storage:
@@ -43,29 +39,34 @@ class Storage:
         self._saved_events = 0
         self._unsaved: set[int] = set()
         self._sensors: set[str] = set()
-        self._journal = Journal(path, "process", _compacted)
-        record = {_PART: [[_HEADER, words.variable(0), words.type, list(words.classes)], []]}
+        self._journal = Journal(path, "process", rows.compacted)
+        self._revision = 0
         try:
-            stored = self._journal.read(record)
-            self._revision = 0
-            tables = _compacted(stored) if stored else {}
-            version = tables["counters"].get("format", 1) if tables else rows.FORMAT
-            if version > rows.FORMAT:
-                raise InputError(f"the store {path} is of a later release of layerpoly_ros")
-            if tables:
-                self._restore(rows.upgraded(tables, words) if version == 1 else tables)
-            self._journal.start(self._snapshot)
-            if version < rows.FORMAT:
-                self._journal.replace(self._revision, self._snapshot())
+            self._open(path, words)
         except BaseException as error:
             self._journal.close()
-            if isinstance(error, InputError) and (
-                "is gone" in str(error) or "is new" in str(error)
-            ):
-                raise InputError(f"{path} is a world's store; the memory needs its own") from None
             if isinstance(error, LookupError | TypeError | binascii.Error):
                 raise InputError(f"the store {path} is corrupt: {error!r}") from None
             raise
+
+    def _open(self, path: str, words: Vocabulary) -> None:
+        journal, record = self._journal, editing.record_of(words)
+        if (stored := journal.read(record)) is None:
+            journal.start(self._snapshot)
+            return
+        if editing.PART not in stored.model:
+            raise InputError(f"{path} is a world's store; the memory needs its own")
+        old = stored.snapshot["counters"].get("format", 1) < rows.FORMAT
+        tables = rows.tables(stored, editing.subject(stored.model)[3], path)
+        if stored.model != record:
+            edited = editing.edited(stored.model, tables, path, words, Renames((), ()))
+            self._restore(tables)
+            journal.follow_edit(edited._replace(snapshot=self._snapshot()))
+            return
+        self._restore(tables)
+        journal.start(self._snapshot)
+        if old:
+            journal.replace(self._revision, self._snapshot())
 
     def close(self) -> None:
         """Write what is still unsaved, and release the file."""

@@ -28,7 +28,6 @@ def back_up(store: str, copy: str, replace: bool = False) -> int:
         contents = layout.read(source, store, in_use)
         if contents is None:
             raise InputError(f"there is no store at {store}")
-        layout.unpack(contents.model)
         layout.unpacked(contents)
     try:
         with ExitStack() as stack:

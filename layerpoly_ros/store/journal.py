@@ -7,15 +7,16 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from layerpoly_ros.errors import InputError, Refused
 from layerpoly_ros.store import layout
 from layerpoly_ros.store.compactor import Compact, Compactor
-from layerpoly_ros.store.model_record import Record, difference
+from layerpoly_ros.store.edited import Edited, some
+from layerpoly_ros.store.model_record import Record
 from layerpoly_ros.store.rescue import rescue
 from layerpoly_ros.store.spill import Row
 from layerpoly_ros.store.writer import FAILURES, Writer
@@ -46,6 +47,7 @@ class Journal:
         self._calls = itertools.count()
         self._model = b""
         self._new = True
+        self._as_read: layout.Contents | None = None
         self._spilled: list[Row] = []
         # Each count has one writer: the caller adds entries, and a snapshot covers them.
         self._added = self._covered = self._snapshot_bytes = self._retry_at = 0
@@ -70,36 +72,54 @@ class Journal:
         return total
 
     def read(self, model: Record) -> layout.Stored | None:
-        """What the store holds, or None if it is new. It writes nothing."""
+        """What the store holds, or None if it is new and is to be given `model`. It only reads."""
         with layout.reading(self._name):
             contents = layout.read(self._path, self._name)
             if contents is None:
                 self._model = layout.pack(model)[0]
                 return None
-            if change := difference(layout.unpack(contents.model)[0], model):
-                raise InputError(
-                    f"the store {self._name} was made with another model: {change}. Use that "
-                    "model, or give another store to start afresh"
-                )
             stored = layout.unpacked(contents)
         self._model, self._new = contents.model, False
+        self._as_read = contents
         self._spilled = list(contents.journal[len(contents.journal) - contents.spilled :])
         self._snapshot_bytes, self._added = stored.snapshot_bytes, stored.journal_bytes
         return stored
 
     def start(self, take: Take) -> None:
         """Open the store for writing. A new one is given its model and its first snapshot."""
-        try:
+        with self._opening():
             if self._new:
                 # An empty file that is there already may be a mount, or have rights of its own.
                 make = layout.fill if self._path.exists() else layout.write
                 make(self._path, self._contents(take))
-            name = os.path.expanduser(self._name)
-            self._writer = Writer(self._path, name, self._sync, self._spilled)
-        except FAILURES as error:
-            raise InputError(f"cannot open the store {self._name}: {error}") from None
-        self._spilled = []
+            self._open_writer()
         self._shorten(take)
+
+    def start_edited(self, edited: Edited) -> Path:
+        """As `start`, but change the model. Gives the file that keeps the store as it was.
+
+        That file comes first, and the change is one transaction, so a kill loses nothing.
+        """
+        assert self._as_read is not None
+        revision, (data, size) = edited.snapshot["revision"], layout.pack(edited.snapshot)
+        copy = layout.unused(self._path.parent, f"{self._path.name}-before-{revision}")
+        self._model = layout.pack(edited.model)[0]
+        with self._opening():
+            layout.write(copy, self._as_read)
+            self._open_writer().put_snapshot(revision, data, self._model)
+        self._covered, self._snapshot_bytes = self._added, size
+        return copy
+
+    def follow_edit(self, edited: Edited) -> None:
+        """`start_edited` for an edit that must lose nothing, with a line in the log."""
+        edited.refuse_losses(self._name)
+        copy = self.start_edited(edited)
+        _LOG.warning(
+            "%s: the model was edited: %s. The old store is %s",
+            self._name,
+            some(edited.changes),
+            copy.name,
+        )
 
     def append(self, revision: int, entry: dict[str, Any]) -> None:
         """Record one change."""
@@ -149,6 +169,19 @@ class Journal:
             finally:
                 self._writer = None
                 writer.close(discard=rescued)
+
+    @contextmanager
+    def _opening(self) -> Iterator[None]:
+        try:
+            yield
+        except FAILURES as error:
+            raise InputError(f"cannot open the store {self._name}: {error}") from None
+
+    def _open_writer(self) -> Writer:
+        name = os.path.expanduser(self._name)
+        self._writer = Writer(self._path, name, self._sync, self._spilled)
+        self._spilled, self._as_read = [], None
+        return self._writer
 
     def _contents(self, take: Take) -> layout.Contents:
         snapshot = take()

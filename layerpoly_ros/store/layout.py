@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import fcntl
+import itertools
 import json
 import os
 import sqlite3
@@ -37,17 +38,24 @@ class Contents(NamedTuple):
 
 
 class Stored(NamedTuple):
-    """A snapshot, the changes since it was taken, and the bytes of JSON in each of the two."""
+    """A snapshot, the changes since, the bytes of JSON in each of the two, and their model."""
 
     snapshot: dict[str, Any]
     entries: list[dict[str, Any]]
     snapshot_bytes: int
     journal_bytes: int
+    model: dict[str, list[Any]]
 
 
 def beside(path: Path, suffix: str) -> Path:
     """The name of a side file."""
     return Path(os.fspath(path) + suffix)
+
+
+def unused(folder: Path, stem: str) -> Path:
+    """A name that no file has: the stem, or else that with a number."""
+    names = (f"{stem}.{number}" if number else stem for number in itertools.count())
+    return next(folder / each for each in names if not os.path.lexists(folder / each))
 
 
 def locked(file: IO[bytes], kind: int = fcntl.LOCK_EX) -> bool:
@@ -148,7 +156,7 @@ def unpacked(contents: Contents) -> Stored:
         entry, size = unpack(data)
         entries.append(entry)
         journal_bytes += size
-    return Stored(snapshot, entries, snapshot_bytes, journal_bytes)
+    return Stored(snapshot, entries, snapshot_bytes, journal_bytes, unpack(contents.model)[0])
 
 
 def insert(database: sqlite3.Connection, rows: Sequence[Row]) -> None:

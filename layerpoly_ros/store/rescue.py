@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
 import logging
-import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,8 +19,7 @@ def rescue(path: Path, name: str, contents: layout.Contents) -> None:
     """Write a new store in the first folder that takes it, or raise InputError."""
     stem, failures = f"{path.name}-rescued-{contents.snapshot[0]}", []
     for folder in _folders(path):
-        names = (f"{stem}.{number}" if number else stem for number in itertools.count())
-        copy = next(folder / each for each in names if not os.path.lexists(folder / each))
+        copy = layout.unused(folder, stem)
         try:
             layout.write(copy, contents)
         except FAILURES as error:

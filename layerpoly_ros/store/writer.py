@@ -83,8 +83,8 @@ class Writer:
                 self._database.execute("INSERT INTO journal VALUES (?, ?)", (revision, data))
             self._logged += _COMMIT_BYTES + len(data)
 
-    def put_snapshot(self, revision: int, data: bytes) -> None:
-        """Replace the snapshot, and the journal up to it. This is slow, and for any thread."""
+    def put_snapshot(self, revision: int, data: bytes, model: bytes = b"") -> None:
+        """Replace the snapshot, the journal up to it, and any model. Slow, and for any thread."""
         self._check(self._wal_name)
         self._claim()
         with self._slow_job():
@@ -93,6 +93,8 @@ class Writer:
                 self._database.execute(
                     "UPDATE snapshot SET revision = ?, data = ?", (revision, data)
                 )
+                if model:
+                    self._database.execute("UPDATE model SET data = ?", [model])
             with suppress(*FAILURES):
                 self._checkpoint()
 

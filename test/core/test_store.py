@@ -95,14 +95,15 @@ def test_a_newer_format_is_refused(store):
     assert_refused_untouched(store, "format 99")
 
 
-def test_a_changed_model_is_refused_but_a_retyped_one_is_not(store, tmp_path):
+def test_an_edit_that_loses_something_is_refused_and_a_retyped_model_is_no_edit(store, tmp_path):
     model = tmp_path / "model.yaml"
-    model.write_text(HOME.read_text().replace("[0.6, 0.4]}", "[0.5, 0.5]}"))
-    assert_refused_untouched(store, "attribute 'kind' of type 'room' has changed", model)
+    model.write_text(HOME.read_text().replace("office", "study"))
+    assert_refused_untouched(store, "the state 'office' of attribute 'kind' of type 'room'", model)
     model.write_text(
         "# Home\n" + HOME.read_text().replace("[0.6, 0.4]}", "{office: 4e-1, kitchen: .6}}")
     )
     World.from_file(model, store=store).close()
+    assert not list(tmp_path.glob("*-before-*"))
 
 
 @pytest.mark.parametrize(

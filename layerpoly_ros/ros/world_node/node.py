@@ -116,7 +116,6 @@ class LayerpolyNode(LifecycleNode):
                 on_pause=self._send_results,
             ),
         )
-        self._tick()  # The time that it was down counts, before anything is asked.
         self.get_logger().info(f"The compiled kernel is {compiled.status}")
         self.get_logger().info(
             f"Active at revision {self._world.revision}, with the model "
@@ -225,6 +224,7 @@ class LayerpolyNode(LifecycleNode):
         if self._active is None:
             response.message = _NOT_ACTIVE
             return response
+        self._keep_time()
         try:
             with doubts() as noted:
                 handler(self._active.world, request, response)
@@ -238,6 +238,10 @@ class LayerpolyNode(LifecycleNode):
         return response
 
     def _tick(self) -> None:
+        self._keep_time()
+        self._publish()
+
+    def _keep_time(self) -> None:
         if self._active is None:
             return
         try:
@@ -245,7 +249,6 @@ class LayerpolyNode(LifecycleNode):
                 self._health.dropped(expired.dropped)
         except Exception as error:
             self._health.trouble("refused", f"Nothing could expire: {self._explain(error)}")
-        self._publish()
 
     def _publish(self) -> None:
         if self._active is None:

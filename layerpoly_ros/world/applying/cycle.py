@@ -22,6 +22,7 @@ from layerpoly_ros.settings import Settings
 from layerpoly_ros.store import Journal, model_record
 from layerpoly_ros.world.applying.refusals import FAILURES, reason
 from layerpoly_ros.world.applying.transaction import Transaction
+from layerpoly_ros.world.editing import opening
 from layerpoly_ros.world.holding.waiting import Entry
 from layerpoly_ros.world.parts import State
 from layerpoly_ros.world.reading.items import Update, describe, to_plain
@@ -182,6 +183,10 @@ class Cycle:
         state, journal = self.state, self.journal
         record = model_record.describe(state.model) if journal else {}
         stored = journal.read(record) if journal else None
+        if journal and stored and model_record.changes(stored.model, record):
+            journal.follow_edit(opening.edited(state, stored, self._settings.store))
+            state.undo.commit()
+            return
         try:
             if stored is None:
                 state.load()

@@ -1,0 +1,106 @@
+"""The memory's store under an edited model. Only the classes and the names concern it."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from layerpoly_ros.detections.pooling import Pool
+from layerpoly_ros.errors import InputError, quoted
+from layerpoly_ros.inference.potentials import log
+from layerpoly_ros.model.edits import Renames, StateMap
+from layerpoly_ros.model.schema import Model
+from layerpoly_ros.objects import rows
+from layerpoly_ros.objects.options import MemoryOptions
+from layerpoly_ros.objects.tracking.assumptions import LABELS
+from layerpoly_ros.objects.vocabulary import Vocabulary
+from layerpoly_ros.store import Stored
+from layerpoly_ros.store.edited import Edited, Losses, lossy
+from layerpoly_ros.store.model_record import Record, state_changes
+from layerpoly_ros.store.tables import Tables
+
+PART = "the object memory's type, attribute, classes or id_prefix"
+_HEADER = 1  # The version of the record that says whose store it is. `rows` has that of the rest.
+
+
+def record_of(words: Vocabulary) -> Record:
+    """What the store remembers of the model and the options."""
+    return {PART: [[_HEADER, words.variable(0), words.type, list(words.classes)], []]}
+
+
+def subject(record: Record) -> tuple[str, str, str, list[str]]:
+    """The id prefix, the type, the attribute and the classes in a record."""
+    _, variable, kind, classes = record[PART][0]
+    name, _, attribute = variable.rpartition(".")
+    return name.removesuffix("object0"), kind, attribute, classes
+
+
+def migrated(stored: Stored, store: str, model: Model, texts: Iterable[str]) -> Edited:
+    """As `edited`, for a store alone. A rename that is not about its objects is passed over."""
+    prefix, kind, attribute, classes = subject(stored.model)
+    tables = rows.tables(stored, classes, store)
+    relations = {(link[0],) for row in tables["told"].values() for link in row["links"]}
+    paths = [(kind,), (kind, attribute), *((kind, attribute, each) for each in classes), *relations]
+    renames = Renames(texts, paths, strict=False)
+    kind, attribute = renames.of(kind), renames.of(kind, attribute)
+    if kind not in model.types or attribute not in model.types[kind].attributes:
+        raise InputError(
+            f"the objects in {store} need the attribute {quoted(attribute)} of a type "
+            f"{quoted(kind)}. Give --rename, or start a new store"
+        )
+    options = MemoryOptions(kind, attribute, id_prefix=prefix)
+    words = Vocabulary(model, options, logging.getLogger(__name__).warning)
+    return edited(stored.model, tables, store, words, renames)
+
+
+def edited(old: Record, tables: Tables, store: str, words: Vocabulary, renames: Renames) -> Edited:
+    """Change `tables` in place to fit `words`. Raises InputError for another kind of object."""
+    prefix, kind, attribute, classes = subject(old)
+    if prefix != words.id_prefix:
+        raise InputError(
+            f"the store {store} was made with the id_prefix {quoted(prefix)}, and the id_prefix "
+            "has changed. Use that one, or give another store to start afresh"
+        )
+    if (renames.of(kind), renames.of(kind, attribute)) != (words.type, words.attribute):
+        raise lossy(store, [f"the attribute {quoted(attribute)} of type {quoted(kind)}"])
+    states, losses = StateMap(classes, words.classes, renames, (kind, attribute)), Losses()
+
+    def label(name: str) -> str:
+        return states.names.get(name, name)
+
+    def relabelled(by_label: dict[str, Any]) -> dict[str, Any]:
+        return {label(name): value for name, value in by_label.items()}
+
+    for row in tables["tracks"].values():
+        losses.update((f"the class {quoted(each)}", "remembered object") for each in states.lost)
+        labels: dict[str, float] = {}
+        for name, share in row["labels"].items():
+            labels[label(name)] = labels.get(label(name), 0.0) + share
+        row.update(labels=labels, label=label(row["label"]), given=label(row["given"]))
+        pool = Pool(row["pool"]["frames"], rows.array(row["pool"]["logs"]))
+        if row["label"] in states.added and len(values := _evidence(labels, words)):
+            pool = Pool(
+                min(max(row["sightings"], 1), LABELS), log(values)
+            )  # It was called so all along.
+        elif pool.frames:
+            pool.logs = states.evidence(pool.logs)
+        row["pool"] = rows.of(pool)
+    for row in tables["told"].values():
+        if len(values := rows.array(row["likelihood"])):
+            row["likelihood"] = np.exp(states.evidence(log(values))).tolist()
+        row["links"] = [[renames.of(relation), other] for relation, other in row["links"]]
+    for row in tables["sensors"].values():
+        row["tallies"] = relabelled(row["tallies"])
+    for row in tables["events"].values():
+        row[4] = label(row[4])
+    tables.update(habits=relabelled(tables["habits"]), revision=tables["revision"] + 1)
+    change = f"the objects' {quoted(attribute)} {state_changes(classes, list(words.classes))}"
+    return Edited(record_of(words), tables, [change], losses.lines())
+
+
+def _evidence(labels: dict[str, float], words: Vocabulary) -> np.ndarray:
+    values = words.evidence("", list(labels.items()))
+    return np.empty(0) if values is None else values

@@ -1,0 +1,1 @@
+"""A stored world under an edited model."""
