@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from types import TracebackType
 from typing import Any
 
@@ -299,10 +299,14 @@ class World:
         self, answer: str, variables: Iterable[WorldVariable] | None = None, fold: bool = True
     ) -> Iterator[None]:
         """Have some variables, or all, at the present. A table past the limit is a QueryError."""
-        state = self._cycle.state
-        behind = state.timeline.behind(state.timeline.since if variables is None else variables)
+        state, since = self._cycle.state, self._cycle.state.timeline.since
         try:
-            with questions.at_present(state, behind, fold) if behind else nullcontext():
+            if since and (
+                behind := state.timeline.behind(since if variables is None else variables)
+            ):
+                with questions.at_present(state, behind, fold):
+                    yield
+            else:
                 yield
         except OverBudget as failure:
             why = too_large(failure, self.settings)

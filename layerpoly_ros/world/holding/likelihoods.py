@@ -133,10 +133,13 @@ def _of_likelihood(
 
 def likelihood(logs: np.ndarray) -> Likelihood:
     """The evidence with these logs."""
+    if (least := float(logs[logs.argmin()])) > DIVISIBLE:
+        peak = float(logs[logs.argmax()])
+        table = Likelihood(np.exp(logs - peak if peak else logs), peak)
+        table.mild, table.known = True, None
+        return table
     table = Likelihood()
     table.assign(from_logs(logs))
-    least = float(logs[logs.argmin()])
-    table.mild = least > DIVISIBLE
     certain = least == -math.inf and np.count_nonzero(logs > -math.inf) == 1
-    table.known = int(logs.argmax()) if certain else None
+    table.mild, table.known = False, int(logs.argmax()) if certain else None
     return table
