@@ -79,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
 def _edited(
     stored: Stored, store: str, model: Model, settings: Settings, renames: list[str]
 ) -> Edited:
-    from layerpoly_ros.objects import editing
+    from layerpoly_ros.objects.store import editing
     from layerpoly_ros.world.editing.opening import edited
     from layerpoly_ros.world.parts import State
 

@@ -20,7 +20,7 @@ from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.objects.places import Plan, span
 from layerpoly_ros.objects.places_file import read_places
 from layerpoly_ros.objects.rooms import RoomModel, Rooms
-from layerpoly_ros.objects.storage import Storage
+from layerpoly_ros.objects.store.storage import Storage
 from layerpoly_ros.objects.tracking.roster import Changes
 from layerpoly_ros.objects.tracking.sighting import Frame
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track

@@ -11,6 +11,6 @@ def places(tmp_path):
     return str(path)
 
 
-@pytest.fixture(params=range(int(os.environ.get("LAYERPOLY_SEEDS", 1))))
+@pytest.fixture(params=range(int(os.environ.get("LAYERPOLY_SEEDS", 4))))
 def seed(request):
     return request.param

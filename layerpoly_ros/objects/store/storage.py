@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable
 
 from layerpoly_ros.errors import InputError, Refused
 from layerpoly_ros.model.edits import Renames
-from layerpoly_ros.objects import editing, rows
-from layerpoly_ros.objects.announcer import Account, Announcer
+from layerpoly_ros.objects.announcer import Announcer
 from layerpoly_ros.objects.coverage import Coverage
 from layerpoly_ros.objects.history import History
-from layerpoly_ros.objects.tracking.experience import Habit
+from layerpoly_ros.objects.store import editing, migrations, schema
+from layerpoly_ros.objects.tracking.experience import Sensor
 from layerpoly_ros.objects.tracking.roster import Changes
 from layerpoly_ros.objects.tracking.tracker import Tracker
 from layerpoly_ros.objects.vocabulary import Vocabulary
@@ -39,7 +39,7 @@ class Storage:
         self._saved_events = 0
         self._unsaved: set[int] = set()
         self._sensors: set[str] = set()
-        self._journal = Journal(path, "process", rows.compacted)
+        self._journal = Journal(path, "process", schema.compacted)
         self._revision = 0
         try:
             self._open(path, words)
@@ -56,8 +56,8 @@ class Storage:
             return
         if editing.PART not in stored.model:
             raise InputError(f"{path} is a world's store; the memory needs its own")
-        old = stored.snapshot["counters"].get("format", 1) < rows.FORMAT
-        tables = rows.tables(stored, editing.subject(stored.model)[3], path)
+        old = migrations.version(stored.snapshot) < schema.FORMAT
+        tables = migrations.upgraded(stored, editing.subject(stored.model)[3], path)
         if stored.model != record:
             edited = editing.edited(stored.model, tables, path, words, Renames((), ()))
             self._restore(tables)
@@ -104,7 +104,7 @@ class Storage:
     def _snapshot(self) -> Tables:
         tracker = self._tracker
         tables = self._tables(tracker.tracks, self._announcer.told, tracker.sensors, lessons=True)
-        tables.update(looks=self._coverage.rows(), events=self._events(0))
+        tables.update(coverage=self._coverage.rows(), events=self._events(0))
         return {"revision": self._revision, **tables}
 
     def _events(self, after: int) -> Tables:
@@ -116,23 +116,23 @@ class Storage:
         tracker = self._tracker
         tables = {
             "counters": {
-                "format": rows.FORMAT,
+                "format": schema.FORMAT,
                 "now": tracker.now,
                 "last_number": tracker.last_number,
                 "stamp": self._history.stamp,
             },
-            "tracks": {str(key): rows.of(tracker.tracks.get(key)) for key in tracks},
-            "told": {str(key): rows.of(self._announcer.told.get(key)) for key in told},
+            "tracks": {str(key): schema.TRACK.write(tracker.tracks.get(key)) for key in tracks},
+            "told": {str(key): schema.ACCOUNT.write(self._announcer.told.get(key)) for key in told},
             "clocks": {
-                key: rows.of(tracker.sensors[key].clock)
+                key: schema.CLOCK.write(tracker.sensors[key].clock)
                 for key in sensors
                 if key in tracker.sensors
             },
         }
         if lessons:
-            tables["sensors"] = {key: rows.of(each) for key, each in tracker.sensors.items()}
-            tables["habits"] = {key: rows.of(each) for key, each in tracker.habits.items()}
-            tables["looks"] = {key: self._coverage.row(key) for key in self._coverage.unsaved}
+            tables["sensors"] = {k: schema.SENSOR.write(s) for k, s in tracker.sensors.items()}
+            tables["classes"] = {k: schema.CLASS_MOTION.write(c) for k, c in tracker.habits.items()}
+            tables["coverage"] = {key: self._coverage.row(key) for key in self._coverage.unsaved}
         return tables
 
     def _restore(self, tables: Tables) -> None:
@@ -140,18 +140,19 @@ class Storage:
         self._revision = tables["revision"]
         tracker.now, tracker.last_number = counters["now"], counters["last_number"]
         for name, clock in tables["clocks"].items():
-            tracker.sensors[name] = rows.sensor(tables["sensors"].get(name, {}), clock)
-        tracker.habits.update({key: Habit(**row) for key, row in tables["habits"].items()})
+            row = tables["sensors"].get(name)
+            tracker.sensors[name] = sensor = schema.SENSOR.read(row) if row else Sensor()
+            sensor.clock = schema.CLOCK.read(clock)
+        for label, row in tables["classes"].items():
+            tracker.habits[label] = schema.CLASS_MOTION.read(row)
         for key in sorted(tables["tracks"], key=int):
-            track = rows.track(tables["tracks"][key])
+            track = schema.TRACK.read(tables["tracks"][key])
             tracker.roster.add(track)
             tracker.habit(track.label)
         tracker.roster.close(tracker.now)
         for key, row in tables["told"].items():
-            links = [(kind, other) for kind, other in row["links"]]
-            likelihood = rows.array(row["likelihood"])
-            self._announcer.told[int(key)] = Account(row["position"], likelihood, links)
-        self._coverage.restore(tables["looks"])
+            self._announcer.told[int(key)] = schema.ACCOUNT.read(row)
+        self._coverage.restore(tables["coverage"])
         self._history.restore(tables["events"][key] for key in sorted(tables["events"], key=int))
         self._history.stamp = counters.get("stamp", tracker.now)
         self._saved_events = self._history.last_number

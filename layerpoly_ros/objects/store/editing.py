@@ -13,8 +13,8 @@ from layerpoly_ros.errors import InputError, quoted
 from layerpoly_ros.inference.potentials import log
 from layerpoly_ros.model.edits import Renames, StateMap
 from layerpoly_ros.model.schema import Model
-from layerpoly_ros.objects import rows
 from layerpoly_ros.objects.options import MemoryOptions
+from layerpoly_ros.objects.store import migrations, schema
 from layerpoly_ros.objects.tracking.assumptions import LABELS
 from layerpoly_ros.objects.vocabulary import Vocabulary
 from layerpoly_ros.store import Stored
@@ -23,7 +23,7 @@ from layerpoly_ros.store.model_record import Record, state_changes
 from layerpoly_ros.store.tables import Tables
 
 PART = "the object memory's type, attribute, classes or id_prefix"
-_HEADER = 1  # The version of the record that says whose store it is. `rows` has that of the rest.
+_HEADER = 1  # The version of the record that says whose store it is. The rows have their own.
 
 
 def record_of(words: Vocabulary) -> Record:
@@ -41,7 +41,7 @@ def subject(record: Record) -> tuple[str, str, str, list[str]]:
 def migrated(stored: Stored, store: str, model: Model, texts: Iterable[str]) -> Edited:
     """As `edited`, for a store alone. A rename that is not about its objects is passed over."""
     prefix, kind, attribute, classes = subject(stored.model)
-    tables = rows.tables(stored, classes, store)
+    tables = migrations.upgraded(stored, classes, store)
     relations = {(link[0],) for row in tables["told"].values() for link in row["links"]}
     paths = [(kind,), (kind, attribute), *((kind, attribute, each) for each in classes), *relations]
     renames = Renames(texts, paths, strict=False)
@@ -79,24 +79,23 @@ def edited(old: Record, tables: Tables, store: str, words: Vocabulary, renames: 
         labels: dict[str, float] = {}
         for name, share in row["labels"].items():
             labels[label(name)] = labels.get(label(name), 0.0) + share
-        row.update(labels=labels, label=label(row["label"]), given=label(row["given"]))
-        pool = Pool(row["pool"]["frames"], rows.array(row["pool"]["logs"]))
+        row.update(labels=labels, label=label(row["label"]), given_class=label(row["given_class"]))
+        pool = schema.POOL.read(row["pool"])
         if row["label"] in states.added and len(values := _evidence(labels, words)):
-            pool = Pool(
-                min(max(row["sightings"], 1), LABELS), log(values)
-            )  # It was called so all along.
+            # It was called so all along.
+            pool = Pool(min(max(row["sightings"], 1), LABELS), log(values))
         elif pool.frames:
             pool.logs = states.evidence(pool.logs)
-        row["pool"] = rows.of(pool)
+        row["pool"] = schema.POOL.write(pool)
     for row in tables["told"].values():
-        if len(values := rows.array(row["likelihood"])):
-            row["likelihood"] = np.exp(states.evidence(log(values))).tolist()
+        if len(values := schema.unpacked(row["likelihood"])):
+            row["likelihood"] = schema.packed(np.exp(states.evidence(log(values))))
         row["links"] = [[renames.of(relation), other] for relation, other in row["links"]]
     for row in tables["sensors"].values():
-        row["tallies"] = relabelled(row["tallies"])
+        row["labels"] = relabelled(row["labels"])
     for row in tables["events"].values():
         row[4] = label(row[4])
-    tables.update(habits=relabelled(tables["habits"]), revision=tables["revision"] + 1)
+    tables.update(classes=relabelled(tables["classes"]), revision=tables["revision"] + 1)
     change = f"the objects' {quoted(attribute)} {state_changes(classes, list(words.classes))}"
     return Edited(record_of(words), tables, [change], losses.lines())
 
