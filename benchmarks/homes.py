@@ -19,8 +19,8 @@ from scipy.special import softmax
 
 from benchmarks.tables import ms, table
 from benchmarks.workloads import SHARED, timed
-from layerpoly_ros.detections.boxes import overlap, space_box
 from layerpoly_ros.formats import read_model
+from layerpoly_ros.geometry.boxes import overlap, space_box
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects import ObjectMap
 from layerpoly_ros.world import World

@@ -1,4 +1,4 @@
-/* The twins of objects/gaussians.py. */
+/* The twins of geometry/gaussians.py. */
 #include "kernel.h"
 
 #include "gaussians.h"

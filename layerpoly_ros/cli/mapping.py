@@ -54,8 +54,8 @@ def add_map_arguments(parser: argparse.ArgumentParser, *, optional: bool = False
 @contextmanager
 def replayed(args: argparse.Namespace) -> Iterator[tuple[ObjectMap, Report]]:
     """The objects of MODEL after FRAMES. What is skipped is said on standard error."""
+    from layerpoly_ros.detections.recordings import BagOptions, read_frames
     from layerpoly_ros.objects import LateFrame, MemoryOptions, ObjectMap
-    from layerpoly_ros.objects.recordings import BagOptions, read_frames
 
     options, reading = _options(args.option, vars(MemoryOptions()), vars(BagOptions()))
     if args.places is not None:

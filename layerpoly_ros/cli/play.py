@@ -65,8 +65,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _read(path: str) -> tuple[list[tuple[int, Mapping[str, Any]]], bool]:
     """A log's entries, and whether they are frames."""
+    from layerpoly_ros.detections.recordings import BagOptions, holds_frames, read_frames
     from layerpoly_ros.formats import read_updates
-    from layerpoly_ros.objects.recordings import BagOptions, holds_frames, read_frames
 
     if holds_frames(path, Settings()):
         return list(read_frames(path, Settings(), BagOptions(), warn)), True

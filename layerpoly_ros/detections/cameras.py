@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from layerpoly_ros.detections.converter import Detection, Solid
 from layerpoly_ros.detections.depth import DepthImage
+from layerpoly_ros.detections.detection import Detection, Solid
 from layerpoly_ros.detections.lenses import Lens
 from layerpoly_ros.detections.messages import FORMATS, bare, by_class, frame_of, seconds
 from layerpoly_ros.detections.poses import OPTICAL, Pose, is_optical

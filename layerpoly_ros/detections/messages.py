@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from layerpoly_ros.detections.boxes import image_box, space_box
-from layerpoly_ros.detections.converter import Detection, Solid
+from layerpoly_ros.detections.detection import Detection, Solid
+from layerpoly_ros.geometry.boxes import image_box, space_box
 
 _PARTS = {
     "view": ("horizontal", "vertical", "near", "far"),

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from layerpoly_ros.detections.cameras import Camera, CameraOptions, Rig
-from layerpoly_ros.detections.converter import Detection
 from layerpoly_ros.detections.depth import FURTHEST_SECONDS, DepthImage, DepthImages
+from layerpoly_ros.detections.detection import Detection
 from layerpoly_ros.detections.messages import FORMATS, bare, seconds
 from layerpoly_ros.detections.poses import NoTransform, Pose
 from layerpoly_ros.errors import InputError, listed, quoted

@@ -6,9 +6,13 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
+from typing import NamedTuple
 from unicodedata import normalize
 
+import numpy as np
+
 from layerpoly_ros.detections.options import Options
+from layerpoly_ros.detections.pooling import SILENT
 from layerpoly_ros.errors import InputError, quoted, unknown
 from layerpoly_ros.model.schema import Model, Sensor
 
@@ -29,13 +33,10 @@ def levels(scores: Mapping[int, float], count: int, floor: float) -> tuple[dict[
     return {at: max(floor, score / scale + rest) for at, score in scores.items()}, max(floor, rest)
 
 
-def likelihood(scores: Sequence[float], floor: float) -> list[float]:
-    """The `levels` of a score for each class."""
-    listed, rest = levels({at: each for at, each in enumerate(scores) if each}, len(scores), floor)
-    values = [rest] * len(scores)
-    for at, value in listed.items():
-        values[at] = value
-    return values
+def likelihood(scores: Mapping[int, float], count: int, floor: float) -> list[float]:
+    """The `levels` of each class."""
+    listed, rest = levels(scores, count, floor)
+    return [listed.get(at, rest) for at in range(count)]
 
 
 @lru_cache(maxsize=4096)
@@ -44,6 +45,15 @@ def plain(name: str) -> str:
     if not any(map(str.isalpha, name)):  # The class -1 is not the class 1.
         return name
     return _SEPARATORS.sub("", normalize("NFKC", name).casefold())
+
+
+class Scores(NamedTuple):
+    """A detection's scores that are above 0."""
+
+    by_class: dict[int, float]  # By position among the classes.
+    by_label: dict[str, float]  # These include the labels that are no class.
+    known: bool  # Whether the highest is of a class.
+    ignored: bool  # Whether `class_map` says to skip the highest.
 
 
 class ClassMap:
@@ -72,37 +82,29 @@ class ClassMap:
         self._positions.update(mapped)
         self._alike.update({plain(name): name for name in reversed(mapped)})
 
-    def scores(self, hypotheses: Iterable[tuple[str, float]]) -> list[float] | None:
-        """A score for each of the model's classes, or None if the likeliest is not among them."""
-        listed = self.listed(hypotheses)
-        if listed is None:
-            return None
-        scores = [0.0] * len(self._classes)
-        for position, score in listed.items():
-            scores[position] = score
-        return scores
-
-    def listed(self, hypotheses: Iterable[tuple[str, float]]) -> dict[int, float] | None:
-        """Those of `scores` that are above 0, by position."""
-        scores: dict[int, float] = {}
-        best, wanted = -1.0, True
+    def read(
+        self, hypotheses: Iterable[tuple[str, float]], spelling: Callable[[str], str] = str
+    ) -> Scores:
+        """One detection's pairs of name and score. `spelling` gives the label for a name."""
+        by_class: dict[int, float] = {}
+        by_label: dict[str, float] = {}
+        best, known, ignored = -1.0, True, False
         for name, score in hypotheses:
             if not (math.isfinite(score) and score >= 0):
                 self._warn(f"skipped a negative or non-finite score of the class {quoted(name)}")
                 continue
-            known = self._known(name)
-            position = self._positions.get(known, self._fallback)
-            if position is not None and score:
-                scores[position] = scores.get(position, 0.0) + min(score, 1e100)  # Stays finite.
-            elif position is None and known not in self._positions:
+            key, score = self._known(name), min(score, 1e100)  # A sum stays finite.
+            position, listed = self._positions.get(key, self._fallback), key in self._positions
+            if position is None and not listed:
                 self._warn(f"the model has no class {quoted(name)}: see class_map, unknown_class")
+            if score:
+                label = spelling(name)
+                by_label[label] = by_label.get(label, 0.0) + score
+                if position is not None:
+                    by_class[position] = by_class.get(position, 0.0) + score
             if score > best:
-                best, wanted = score, position is not None
-        return scores if wanted else None
-
-    def ignores(self, name: str) -> bool:
-        """Whether `class_map` says to skip this class."""
-        return self._positions.get(self._known(name), 0) is None
+                best, known, ignored = score, position is not None, position is None and listed
+        return Scores(by_class, by_label, known, ignored)
 
     def spelling(self, name: str) -> str:
         """The class that a name stands for, apart from `unknown_class`, or else the name itself."""
@@ -116,6 +118,41 @@ class ClassMap:
         if name and self._known(name) not in self._positions:
             raise InputError(f"{option}: {unknown('class', name, self._classes)}")
         return self._positions[self._known(name)] if name else None
+
+
+class ScoreModel:
+    """One sensor's scores as a likelihood. The work grows with the scores given, not the table."""
+
+    def __init__(
+        self, names: ClassMap, sensor: Sensor | None, classes: tuple[str, ...], floor: float
+    ) -> None:
+        self.names, self._floor = names, floor
+        self._power = sensor.power if sensor else 1.0
+        self._columns = sensor.calibrated(classes).T.copy() if sensor else None
+        self._flat = np.ones(len(classes)) if self._columns is None else self._columns.sum(axis=0)
+        self._sums = (
+            [1.0] * len(classes) if self._columns is None else self._columns.sum(1).tolist()
+        )
+        self._sum = sum(self._sums)
+
+    def likelihood(self, scores: Scores) -> np.ndarray:
+        """Over the classes, with a sum of 1. It is empty if the scores say nothing of them."""
+        if not (scores.known and scores.by_class):
+            return SILENT
+        listed, rest = levels(scores.by_class, len(self._sums), self._floor)
+        peak = max(listed.values())
+        rest = (rest / peak) ** self._power
+        total = rest * self._sum
+        for at, level in listed.items():
+            listed[at] = (level / peak) ** self._power - rest
+            total += listed[at] * self._sums[at]
+        values: np.ndarray = self._flat * (rest / (total or 1.0))
+        for at, excess in listed.items():
+            if self._columns is None:
+                values[at] += excess / total
+            else:
+                values += self._columns[at] * (excess / (total or 1.0))
+        return values
 
 
 def score_sensor(model: Model, name: str) -> Sensor:

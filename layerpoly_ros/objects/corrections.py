@@ -11,12 +11,12 @@ import math
 import numpy as np
 
 from layerpoly_ros.errors import QueryError
-from layerpoly_ros.objects.gaussians import Point
+from layerpoly_ros.geometry.gaussians import Point
+from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.tracking.existence import Existence
-from layerpoly_ros.objects.tracking.roster import Changes
 from layerpoly_ros.objects.tracking.track import Track
+from layerpoly_ros.objects.tracking.track_table import Changes
 from layerpoly_ros.objects.tracking.tracker import Tracker
-from layerpoly_ros.objects.vocabulary import Vocabulary
 
 _CREDIT = 20.0  # The log odds that a thing is real, once a person has named it.
 _OTHERWISE = 1e-12  # The likelihood of another class. With 0, a world could refuse the correction.

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import Point
+from layerpoly_ros.geometry import gaussians
+from layerpoly_ros.geometry.gaussians import Point
 from layerpoly_ros.objects.tracking.assumptions import STRAY
 from layerpoly_ros.objects.tracking.track import Track
 

@@ -8,24 +8,25 @@ from typing import Any
 
 import numpy as np
 
+from layerpoly_ros.detections import fields, units
+from layerpoly_ros.detections.frames import Frame, parse_frame
 from layerpoly_ros.errors import InputError, QueryError, Refused, listed, quoted
+from layerpoly_ros.geometry.gaussians import ZERO
 from layerpoly_ros.model.schema import Model
-from layerpoly_ros.objects import corrections, fields, units
-from layerpoly_ros.objects.announcer import Account, Announcer, Link
-from layerpoly_ros.objects.catalogue import Beliefs, Catalogue, RememberedObject
-from layerpoly_ros.objects.frames import parse_frame
-from layerpoly_ros.objects.gaussians import ZERO
-from layerpoly_ros.objects.layout import Layout
+from layerpoly_ros.objects import corrections
 from layerpoly_ros.objects.options import MemoryOptions
-from layerpoly_ros.objects.places import Plan, span
-from layerpoly_ros.objects.places_file import read_places
-from layerpoly_ros.objects.rooms import RoomModel, Rooms
+from layerpoly_ros.objects.places.polygons import Plan, span
+from layerpoly_ros.objects.places.reader import read_places
+from layerpoly_ros.objects.places.rooms import RoomModel, Rooms
+from layerpoly_ros.objects.queries import Beliefs, Catalogue, RememberedObject
 from layerpoly_ros.objects.store.storage import Storage
-from layerpoly_ros.objects.tracking.roster import Changes
-from layerpoly_ros.objects.tracking.sighting import Frame
+from layerpoly_ros.objects.sync.announcer import Account, Announcer, Link
+from layerpoly_ros.objects.sync.relations import Layout
+from layerpoly_ros.objects.sync.vocabulary import Vocabulary
+from layerpoly_ros.objects.tracking.measurement import Sighting
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
+from layerpoly_ros.objects.tracking.track_table import Changes
 from layerpoly_ros.objects.tracking.tracker import Tracker
-from layerpoly_ros.objects.vocabulary import Vocabulary
 from layerpoly_ros.world.results import Entity
 
 _LOG = logging.getLogger(__name__)
@@ -92,7 +93,7 @@ class ObjectMemory(Catalogue):
         `place` is where the sensor is, for the things that no polygon holds. A sighting that was
         left out has the id "".
         """
-        checked = parse_frame(frame, self._options.max_sightings, self.words.spelling)
+        checked = parse_frame(frame, self._options.max_sightings)
         sensor = checked.frame.sensor
         interval = self._tracker.advance(checked.frame)
         for text in checked.warnings:
@@ -102,11 +103,13 @@ class ObjectMemory(Catalogue):
             self._warn(f"the stamps of {quoted(sensor)} {cause}")
         self._gap = clock.latest - clock.previous
         kept, screens, rows = [], [], []
-        for row, seen, scores in checked.sightings:
-            if (values := self.words.evidence(sensor, scores)) is None:
+        for row, sighting in checked.sightings.items():
+            scores, likelihood = self.words.read(sensor, sighting.scores)
+            seen = Sighting.of(checked.frame, sighting)
+            seen.classify(checked.frame, scores, likelihood)
+            if scores.ignored:
                 screens += [seen] * seen.ranged
             else:
-                seen.likelihood = values if len(values) else None
                 kept.append(seen)
                 rows.append(row)
         changes = self._tracker.step(checked.frame, interval, kept, screens)

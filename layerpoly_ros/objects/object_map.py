@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from layerpoly_ros.errors import InputError, Refused, unknown
-from layerpoly_ros.objects.catalogue import LISTED, Listing, RememberedObject
 from layerpoly_ros.objects.history import Event
 from layerpoly_ros.objects.memory import ObjectMemory
 from layerpoly_ros.objects.options import MemoryOptions
-from layerpoly_ros.objects.search import Prospect
+from layerpoly_ros.objects.places.search import Prospect
+from layerpoly_ros.objects.queries import LISTED, Listing, RememberedObject
 from layerpoly_ros.world import World
 
 

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from layerpoly_ros.objects import RememberedObject
-from layerpoly_ros.objects.places import Place
+from layerpoly_ros.objects.places.polygons import Place
 from layerpoly_ros.objects.tracking.track import BELIEVED
 from layerpoly_ros.view.text import counted, percent, printable
 

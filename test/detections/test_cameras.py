@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from layerpoly_ros.detections.cameras import CameraOptions, Rig, has_position
-from layerpoly_ros.detections.converter import Detection, Solid
+from layerpoly_ros.detections.detection import Detection, Solid
 from layerpoly_ros.detections.lenses import Lens
 from layerpoly_ros.detections.poses import Pose
 from layerpoly_ros.errors import InputError

@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from layerpoly_ros.detections.converter import Converter, Detection
+from layerpoly_ros.detections.detection import Detection
 from layerpoly_ros.detections.options import Options
+from layerpoly_ros.detections.tracked_ids.converter import Converter
 from layerpoly_ros.formats import read_model
 from layerpoly_ros.world import World
 

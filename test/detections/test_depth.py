@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from layerpoly_ros.detections.cameras import CameraOptions
-from layerpoly_ros.detections.converter import Detection, Solid
 from layerpoly_ros.detections.depth import DepthImage
+from layerpoly_ros.detections.detection import Detection, Solid
 from layerpoly_ros.detections.pairing import DEPTH, FLAT, SOLID, Pairing
 from layerpoly_ros.detections.poses import Pose
 

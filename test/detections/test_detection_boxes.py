@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from layerpoly_ros.detections.boxes import gap, image_box, overlap, resting_gap, space_box
+from layerpoly_ros.geometry.boxes import gap, image_box, overlap, resting_gap, space_box
 
 TABLE = space_box((0, 0, 0.35), (1.2, 0.8, 0.7))
 TABLE_IN_IMAGE = image_box(300, 350, 400, 200)  # It spans rows 250 to 450.

@@ -3,12 +3,13 @@ from pathlib import Path
 
 import pytest
 
-from layerpoly_ros.detections import relations
-from layerpoly_ros.detections.boxes import image_box, space_box
-from layerpoly_ros.detections.converter import Converter, Detection
+from layerpoly_ros.detections.detection import Detection
 from layerpoly_ros.detections.options import Options
+from layerpoly_ros.detections.tracked_ids import relations
+from layerpoly_ros.detections.tracked_ids.converter import Converter
 from layerpoly_ros.errors import InputError
 from layerpoly_ros.formats import read_model
+from layerpoly_ros.geometry.boxes import image_box, space_box
 from layerpoly_ros.world import World
 
 MODEL = read_model(Path(__file__).with_name("room.yaml"))
@@ -260,7 +261,7 @@ def test_a_track_starts_afresh_once_the_world_has_forgotten_it(monkeypatch):
     fresh = pytest.approx([0.05, 0.85, 0.05, 0.05])
     assert after(("a", "cup", 0), ("b", "cup", 1), ("a", "laptop", 29)) != fresh
     assert after(("a", "cup", 0), ("a", "laptop", 31)) == fresh
-    monkeypatch.setattr("layerpoly_ros.detections.converter.MOST_POOLS", 1)
+    monkeypatch.setattr("layerpoly_ros.detections.tracked_ids.converter.MOST_POOLS", 1)
     assert after(("a", "cup", 0), ("b", "cup", 1), ("a", "laptop", 2)) == fresh
 
 

@@ -4,7 +4,7 @@ import pytest
 from bag_messages import build
 from scenes import HOME
 
-from layerpoly_ros.objects.recordings import DEFINITIONS
+from layerpoly_ros.detections.recordings import DEFINITIONS
 
 TF = "tf2_msgs/msg/TFMessage"
 

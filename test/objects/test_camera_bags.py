@@ -8,8 +8,8 @@ from bag_writing import TF, header, record, transform
 from scenes import HOME
 
 from layerpoly_ros.cli.main import main
+from layerpoly_ros.detections.recordings import CAMERA_FRAME, BagOptions, holds_frames, read_frames
 from layerpoly_ros.errors import InputError
-from layerpoly_ros.objects.recordings import CAMERA_FRAME, BagOptions, holds_frames, read_frames
 from layerpoly_ros.settings import Settings
 
 INFO, IMAGE = "sensor_msgs/msg/CameraInfo", "sensor_msgs/msg/Image"

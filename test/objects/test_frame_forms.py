@@ -8,8 +8,8 @@ import yaml
 from scenes import HOME, Camera, thing
 
 from layerpoly_ros.cli.main import main
+from layerpoly_ros.detections.recordings import BagOptions, holds_frames, read_frames
 from layerpoly_ros.objects import ObjectMap
-from layerpoly_ros.objects.recordings import BagOptions, holds_frames, read_frames
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.world import World
 

@@ -8,7 +8,7 @@ import pytest
 from scenes import KINDS, ROOM, Robot, Webcam, at, lap, thing
 
 from layerpoly_ros.objects import ObjectMap
-from layerpoly_ros.objects.tracking import lookout
+from layerpoly_ros.objects.tracking.map_correction import registration
 
 
 def camera(seed, **more):
@@ -217,11 +217,11 @@ def test_detections_in_the_map_frame_do_not_depend_on_its_origin(seed):
 
 
 def test_a_correction_amid_many_things_is_found_from_a_few_of_them(monkeypatch):
-    robot, leads, jumps = Robot(noise=0.01), [], lookout.jumps
+    robot, leads, jumps = Robot(noise=0.01), [], registration.jumps
     draw = robot.random.uniform
     things = [thing(draw(3, 4), draw(-1.5, 1.5), draw(0.2, 1.8), KINDS[k % 5]) for k in range(100)]
     names = robot.look(things, 15)
-    monkeypatch.setattr(lookout, "jumps", lambda *given: leads.append(1) or jumps(*given))
+    monkeypatch.setattr(registration, "jumps", lambda *given: leads.append(1) or jumps(*given))
     robot.lost, robot.time = (0.5, 0.3), robot.time + 60
     kept = sum(ours == theirs for ours, theirs in zip(robot.look(things, 15), names, strict=True))
     assert kept > 90

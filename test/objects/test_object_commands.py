@@ -11,10 +11,10 @@ from bag_writing import TF, header, record, transform
 from scenes import HOME, Camera, thing
 
 from layerpoly_ros.cli.main import main
+from layerpoly_ros.detections.recordings import FRAME
 from layerpoly_ros.errors import InputError
-from layerpoly_ros.objects.places import Place, Plan
-from layerpoly_ros.objects.places_file import read_places
-from layerpoly_ros.objects.recordings import FRAME
+from layerpoly_ros.objects.places.polygons import Place, Plan
+from layerpoly_ros.objects.places.reader import read_places
 
 CUP, BOOK = thing(2, 0), thing(2, 1, category="book")
 DETECTIONS = "vision_msgs/msg/Detection3DArray"

@@ -93,7 +93,7 @@ def test_a_store_that_does_not_fit_is_refused_and_left_alone(tmp_path):
 
 
 def test_what_is_kept_stops_growing_though_things_keep_changing(monkeypatch):
-    monkeypatch.setattr("layerpoly_ros.objects.tracking.roster._MOST_GONE", 10)
+    monkeypatch.setattr("layerpoly_ros.objects.tracking.track_table._MOST_GONE", 10)
     robot, kept = Robot(), []
     for turn in range(120):
         robot.look([thing(2 + turn, 0), thing(3 + turn, 0.9, category="book")], 10, x=turn)

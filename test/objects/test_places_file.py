@@ -9,8 +9,8 @@ import pytest
 from scenes import Robot, thing
 
 from layerpoly_ros.errors import InputError
-from layerpoly_ros.objects.places import Place, self_crossing
-from layerpoly_ros.objects.places_file import read_places
+from layerpoly_ros.objects.places.polygons import Place, self_crossing
+from layerpoly_ros.objects.places.reader import read_places
 
 CORNERS = [(0, -1), (4.5, -1), (4.5, 2), (0, 2)]
 RING = [*CORNERS, CORNERS[0]]

@@ -10,10 +10,10 @@ import pytest
 from ros_harness import PATIENCE, ROOT, executable
 
 from layerpoly_ros.detections.messages import frame_from_message
+from layerpoly_ros.detections.recordings import BagOptions, read_frames
 from layerpoly_ros.errors import Refused
 from layerpoly_ros.msg import Update
 from layerpoly_ros.objects import ObjectMap
-from layerpoly_ros.objects.recordings import BagOptions, read_frames
 from layerpoly_ros.ros.messages.frames import frame_to_message
 from layerpoly_ros.ros.messages.objects import object_from_message
 from layerpoly_ros.srv import FindObjects

@@ -15,8 +15,8 @@ from layerpoly_ros.model.edits import Renames, StateMap
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.objects.store import migrations, schema
+from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.tracking.assumptions import LABELS
-from layerpoly_ros.objects.vocabulary import Vocabulary
 from layerpoly_ros.store import Stored
 from layerpoly_ros.store.edited import Edited, Losses, lossy
 from layerpoly_ros.store.model_record import Record, state_changes
@@ -81,7 +81,7 @@ def edited(old: Record, tables: Tables, store: str, words: Vocabulary, renames: 
             labels[label(name)] = labels.get(label(name), 0.0) + share
         row.update(labels=labels, label=label(row["label"]), given_class=label(row["given_class"]))
         pool = schema.POOL.read(row["pool"])
-        if row["label"] in states.added and len(values := _evidence(labels, words)):
+        if row["label"] in states.added and len(values := words.read("", labels.items())[1]):
             # It was called so all along.
             pool = Pool(min(max(row["sightings"], 1), LABELS), log(values))
         elif pool.frames:
@@ -98,8 +98,3 @@ def edited(old: Record, tables: Tables, store: str, words: Vocabulary, renames: 
     tables.update(classes=relabelled(tables["classes"]), revision=tables["revision"] + 1)
     change = f"the objects' {quoted(attribute)} {state_changes(classes, list(words.classes))}"
     return Edited(record_of(words), tables, [change], losses.lines())
-
-
-def _evidence(labels: dict[str, float], words: Vocabulary) -> np.ndarray:
-    values = words.evidence("", list(labels.items()))
-    return np.empty(0) if values is None else values

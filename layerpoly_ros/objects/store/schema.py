@@ -15,16 +15,16 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from layerpoly_ros.detections.pooling import Pool
-from layerpoly_ros.objects.announcer import Account
 from layerpoly_ros.objects.history import MOST_EVENTS
+from layerpoly_ros.objects.sync.announcer import Account
 from layerpoly_ros.objects.tracking.clock import SensorClock
+from layerpoly_ros.objects.tracking.detection_probability import LOOKS
 from layerpoly_ros.objects.tracking.existence import Existence
-from layerpoly_ros.objects.tracking.experience import MOST_LABELS, Habit, Sensor, Tally
 from layerpoly_ros.objects.tracking.motion import Anchor, Course
+from layerpoly_ros.objects.tracking.sensor_model import MOST_LABELS, Habit, Sensor, Tally
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.tracker import MOST_SENSORS
 from layerpoly_ros.objects.tracking.triangulation import Survey
-from layerpoly_ros.objects.tracking.viewpoints import LOOKS
 from layerpoly_ros.store.tables import folded
 
 FORMAT = 3

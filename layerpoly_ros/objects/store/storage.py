@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterable
 
 from layerpoly_ros.errors import InputError, Refused
 from layerpoly_ros.model.edits import Renames
-from layerpoly_ros.objects.announcer import Announcer
-from layerpoly_ros.objects.coverage import Coverage
 from layerpoly_ros.objects.history import History
+from layerpoly_ros.objects.places.coverage import Coverage
 from layerpoly_ros.objects.store import editing, migrations, schema
-from layerpoly_ros.objects.tracking.experience import Sensor
-from layerpoly_ros.objects.tracking.roster import Changes
+from layerpoly_ros.objects.sync.announcer import Announcer
+from layerpoly_ros.objects.sync.vocabulary import Vocabulary
+from layerpoly_ros.objects.tracking.sensor_model import Sensor
+from layerpoly_ros.objects.tracking.track_table import Changes
 from layerpoly_ros.objects.tracking.tracker import Tracker
-from layerpoly_ros.objects.vocabulary import Vocabulary
 from layerpoly_ros.store import Journal
 from layerpoly_ros.store.tables import Tables
 

@@ -9,17 +9,17 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import greater
+from layerpoly_ros.geometry import gaussians
+from layerpoly_ros.geometry.gaussians import greater
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.experience import MOST_LABELS
-from layerpoly_ros.objects.tracking.explaining import Explanation, explain
 from layerpoly_ros.objects.tracking.extent import one_solid
+from layerpoly_ros.objects.tracking.frame_context import Turn
 from layerpoly_ros.objects.tracking.geometry import near_pairs
-from layerpoly_ros.objects.tracking.index import Index
-from layerpoly_ros.objects.tracking.sighting import Sighting
+from layerpoly_ros.objects.tracking.hypotheses import Explanation, explain
+from layerpoly_ros.objects.tracking.measurement import Sighting
+from layerpoly_ros.objects.tracking.sensor_model import MOST_LABELS
+from layerpoly_ros.objects.tracking.spatial_index import Index
 from layerpoly_ros.objects.tracking.track import Track
-from layerpoly_ros.objects.tracking.turn import Turn
 
 _GATE = 3.5  # Standard deviations, past which a pair is not worth weighing.
 _UNLIKE = 1.7  # The ratio of sizes, past which that goes for a pair with different labels too.

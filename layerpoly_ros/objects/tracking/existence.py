@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from layerpoly_ros.objects.gaussians import Point, greater, lesser
+from layerpoly_ros.geometry.gaussians import Point, greater, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking import viewpoints
-from layerpoly_ros.objects.tracking.viewpoints import Outlook, Spot
+from layerpoly_ros.objects.tracking import detection_probability
+from layerpoly_ros.objects.tracking.detection_probability import Outlook, Spot
 
 _MOST_CREDIT = 30.0
 
@@ -99,4 +99,4 @@ class Existence:
         loss = assume.DOUBT * (novelty * lesser(1.0, 2 * detection) + assume.STEADY * detection)
         credit = self.credit + hits * gain - misses * loss
         self.credit = credit if abs(credit) < _MOST_CREDIT else math.copysign(_MOST_CREDIT, credit)
-        viewpoints.note(self.spots, view.spot, hits, misses)
+        detection_probability.note(self.spots, view.spot, hits, misses)

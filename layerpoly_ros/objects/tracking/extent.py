@@ -6,11 +6,11 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from layerpoly_ros.objects.gaussians import ZERO, greater, lesser, moved
+from layerpoly_ros.geometry.gaussians import ZERO, greater, lesser, moved
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.geometry import Rows, near_pairs, overlap, resized
 from layerpoly_ros.objects.tracking.likelihood import agreement
-from layerpoly_ros.objects.tracking.sighting import Sighting
+from layerpoly_ros.objects.tracking.measurement import Sighting
 
 if TYPE_CHECKING:
     from layerpoly_ros.objects.tracking.track import Track

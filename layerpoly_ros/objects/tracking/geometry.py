@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from layerpoly_ros.compiled import twinned
-from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import Axes, Point, Spread
+from layerpoly_ros.geometry import gaussians
+from layerpoly_ros.geometry.gaussians import Axes, Point, Spread
 
 Rows = list[Sequence[float]]
 Pairs = list[tuple[int, int]]

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, lesser
+from layerpoly_ros.geometry.gaussians import ZERO, Point, Spread, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import geometry
-from layerpoly_ros.objects.tracking.sighting import Labels, Sighting
+from layerpoly_ros.objects.tracking.measurement import Labels, Sighting
 
 _NU = assume.FREEDOM
 _LINE, _FLAT, _SOLID = (-(_NU + axes) / 2 for axes in (1, 2, 3))  # Student's exponents.

@@ -6,14 +6,14 @@ import math
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
-from layerpoly_ros.objects.gaussians import greater, lesser
+from layerpoly_ros.geometry.gaussians import greater, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.experience import Sensor
+from layerpoly_ros.objects.tracking.detection_probability import HITS, MOST_SPOTS
 from layerpoly_ros.objects.tracking.extent import one_solid
 from layerpoly_ros.objects.tracking.likelihood import agreement, fit, proportion, tail
-from layerpoly_ros.objects.tracking.sighting import Sighting
+from layerpoly_ros.objects.tracking.measurement import Sighting
+from layerpoly_ros.objects.tracking.sensor_model import Sensor
 from layerpoly_ros.objects.tracking.track import Track
-from layerpoly_ros.objects.tracking.viewpoints import HITS, MOST_SPOTS
 
 _MOST_TWINS = 8
 _TOGETHER = math.log(assume.CONFUSION) / 2  # The log odds of a second box on one thing.

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, greater, lesser, minus, moved
+from layerpoly_ros.geometry import gaussians
+from layerpoly_ros.geometry.gaussians import ZERO, Point, Spread, greater, lesser, minus, moved
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import likelihood, triangulation
 from layerpoly_ros.objects.tracking.likelihood import Fit
-from layerpoly_ros.objects.tracking.sighting import Sighting
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import Warp
+from layerpoly_ros.objects.tracking.measurement import Sighting
 from layerpoly_ros.objects.tracking.triangulation import Survey
-from layerpoly_ros.objects.tracking.warp import Warp
 
 
 @dataclass(slots=True)

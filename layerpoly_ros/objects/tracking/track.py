@@ -8,15 +8,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.detections.pooling import Pool
-from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, greater, lesser, scaled
+from layerpoly_ros.geometry import gaussians
+from layerpoly_ros.geometry.gaussians import ZERO, Point, Spread, greater, lesser, scaled
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.existence import Existence
-from layerpoly_ros.objects.tracking.experience import Habit, Tally
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import Warp
+from layerpoly_ros.objects.tracking.measurement import Sighting
 from layerpoly_ros.objects.tracking.motion import Anchor, Course
-from layerpoly_ros.objects.tracking.sighting import Frame, Sighting
-from layerpoly_ros.objects.tracking.warp import Warp
+from layerpoly_ros.objects.tracking.sensor_model import Habit, Tally
 
 BELIEVED = 0.5  # From this chance of existing, a thing is an individual of the world.
 UNDECIDED = 0.45  # No one sighting gives a thing a greater chance of being under way.

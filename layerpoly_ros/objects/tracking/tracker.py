@@ -17,27 +17,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from layerpoly_ros.objects.gaussians import Point, greater, lesser, scaled
-from layerpoly_ros.objects.places import Plan
-from layerpoly_ros.objects.tracking import (
-    alignment,
-    association,
-    following,
-    merging,
-    updating,
-    visibility,
-)
+from layerpoly_ros.detections.frames import Frame
+from layerpoly_ros.geometry.gaussians import Point, greater, lesser, scaled
+from layerpoly_ros.objects.places.polygons import Plan
+from layerpoly_ros.objects.tracking import association, merging, updating, visibility
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.experience import MOST_LABELS, Habit, Sensor
-from layerpoly_ros.objects.tracking.explaining import Sighted
 from layerpoly_ros.objects.tracking.extent import first_boxes
-from layerpoly_ros.objects.tracking.jumps import Jump
-from layerpoly_ros.objects.tracking.lookout import Lookout
-from layerpoly_ros.objects.tracking.roster import Changes, Roster
-from layerpoly_ros.objects.tracking.sighting import Frame, Sighting
+from layerpoly_ros.objects.tracking.frame_context import Turn
+from layerpoly_ros.objects.tracking.hypotheses import Sighted
+from layerpoly_ros.objects.tracking.map_correction import drift, following
+from layerpoly_ros.objects.tracking.map_correction.jumps import Jump
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import Warp
+from layerpoly_ros.objects.tracking.map_correction.registration import Lookout
+from layerpoly_ros.objects.tracking.measurement import Sighting
+from layerpoly_ros.objects.tracking.sensor_model import MOST_LABELS, Habit, Sensor
 from layerpoly_ros.objects.tracking.track import Track
-from layerpoly_ros.objects.tracking.turn import Turn
-from layerpoly_ros.objects.tracking.warp import Warp
+from layerpoly_ros.objects.tracking.track_table import Changes, Roster
 
 MOST_SENSORS = 256
 
@@ -85,7 +80,7 @@ class Tracker:
         lookout, given = self._lookouts[frame.sensor], Turn(frame, sensor, interval, now)
         if leap := lookout.leap(given, interval, partial(self._evidence, given, seen)):
             self._correct(leap, given)
-        frame = alignment.aligned(frame, seen, sensor.warp)
+        frame = drift.aligned(frame, seen, sensor.warp)
         turn = Turn(frame, sensor, interval, now)
         nearby = self._nearby(turn, seen)
 
@@ -101,7 +96,7 @@ class Tracker:
             if track:
                 sighted[track] = each, options[row].get(track)
         if not (jump := lookout.watch(sighted, nearby, turn)):
-            alignment.creep(sensor, sighted)
+            drift.creep(sensor, sighted)
 
         self._update(turn, sighted, dict(zip(seen, newcomers, strict=True)))
         shown = self._miss(turn, nearby, sighted, screens)
@@ -171,7 +166,7 @@ class Tracker:
 
     def _evidence(self, given: Turn, seen: list[Sighting], warp: Warp, since: float) -> list[float]:
         seen = [replace(each) for each in seen]
-        turn = Turn(alignment.aligned(given.frame, seen, warp), given.sensor, math.inf, given.now)
+        turn = Turn(drift.aligned(given.frame, seen, warp), given.sensor, math.inf, given.now)
         nearby = self._nearby(turn, seen)
         known = [track for track in nearby if track.landmark and track.born < since]
         return [

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import ZERO, Point, Spread, dot, greater, lesser, moved
+from layerpoly_ros.geometry import gaussians
+from layerpoly_ros.geometry.gaussians import ZERO, Point, Spread, dot, greater, lesser, moved
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.sighting import Sighting
+from layerpoly_ros.objects.tracking.measurement import Sighting
 
 _RANGES = (0.1, 500.0)  # Metres. Rays that part, or meet in the lens, must leave a finite position.
 

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import math
 
-from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import greater, lesser, moved, scaled
+from layerpoly_ros.geometry import gaussians
+from layerpoly_ros.geometry.gaussians import greater, lesser, moved, scaled
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import extent
-from layerpoly_ros.objects.tracking.experience import Habit, Tally
-from layerpoly_ros.objects.tracking.explaining import Explanation
+from layerpoly_ros.objects.tracking.frame_context import Turn
+from layerpoly_ros.objects.tracking.hypotheses import Explanation
 from layerpoly_ros.objects.tracking.likelihood import tail
+from layerpoly_ros.objects.tracking.measurement import Sighting
 from layerpoly_ros.objects.tracking.motion import Anchor, Course
-from layerpoly_ros.objects.tracking.sighting import Sighting
+from layerpoly_ros.objects.tracking.sensor_model import Habit, Tally
 from layerpoly_ros.objects.tracking.track import BELIEVED, UNDECIDED, Track
 from layerpoly_ros.objects.tracking.triangulation import Survey
-from layerpoly_ros.objects.tracking.turn import Turn
 
 
 def update(

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from layerpoly_ros.objects import gaussians
-from layerpoly_ros.objects.gaussians import Point
+from layerpoly_ros.detections.frames import Frame
+from layerpoly_ros.geometry import gaussians
+from layerpoly_ros.geometry.gaussians import Point
+from layerpoly_ros.geometry.views import View, inside, margins
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.geometry import Rows, blocked_pairs
-from layerpoly_ros.objects.tracking.sighting import Frame, Sighting
+from layerpoly_ros.objects.tracking.measurement import Sighting
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
-from layerpoly_ros.objects.tracking.views import View, inside, margins
 
 _EDGE = assume.SIDE / 2  # A thing this close to the edge of the view or of an obstacle may be cut.
 _CUBE = (assume.SIDE,) * 3

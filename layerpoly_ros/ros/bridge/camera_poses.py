@@ -17,7 +17,7 @@ from rclpy.time import Time
 from sensor_msgs.msg import CameraInfo, Image
 from std_msgs.msg import Header
 
-from layerpoly_ros.detections.converter import Detection
+from layerpoly_ros.detections.detection import Detection
 from layerpoly_ros.detections.messages import bare, seconds
 from layerpoly_ros.detections.pairing import DEPTH, Pairing
 from layerpoly_ros.detections.poses import NoTransform, Pose, parts

@@ -27,7 +27,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.task import Future
 from std_msgs.msg import Header, String
 
-from layerpoly_ros.detections.converter import Converter, Detection
+from layerpoly_ros.detections.detection import Detection
 from layerpoly_ros.detections.messages import (
     FORMATS,
     Reader,
@@ -36,6 +36,7 @@ from layerpoly_ros.detections.messages import (
     looks_like_depthai,
 )
 from layerpoly_ros.detections.pairing import DEPTH, FLAT, SOLID
+from layerpoly_ros.detections.tracked_ids.converter import Converter
 from layerpoly_ros.errors import InputError, quoted
 from layerpoly_ros.formats import read_model
 from layerpoly_ros.msg import CameraFrame, Frame, UpdateResult

@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from layerpoly_ros import msg, srv
 from layerpoly_ros.errors import QueryError, unknown
 from layerpoly_ros.objects import ObjectMemory
-from layerpoly_ros.objects.catalogue import Beliefs
+from layerpoly_ros.objects.queries import Beliefs
 from layerpoly_ros.ros.messages.objects import event_to_message, object_to_message
 
 

@@ -13,8 +13,8 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from layerpoly_ros.msg import ObjectEvent, Objects
-from layerpoly_ros.objects.catalogue import Beliefs
 from layerpoly_ros.objects.memory import ObjectMemory
+from layerpoly_ros.objects.queries import Beliefs
 from layerpoly_ros.ros.messages.markers import MarkerBuilder
 from layerpoly_ros.ros.messages.objects import event_to_message, object_to_message
 from layerpoly_ros.ros.messages.serialising import serialised

@@ -16,7 +16,7 @@ from layerpoly_ros.view.text import percent, printable
 
 if TYPE_CHECKING:
     from layerpoly_ros.objects import RememberedObject
-    from layerpoly_ros.objects.places import Place
+    from layerpoly_ros.objects.places.polygons import Place
     from layerpoly_ros.world import Entity, World
 
 _BALL_METRES, _TEXT_METRES, _LINE_METRES = 0.1, 0.08, 0.01

@@ -1,0 +1,1 @@
+"""With no map, a detector's own track ids are the individuals."""

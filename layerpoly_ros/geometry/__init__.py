@@ -1,0 +1,1 @@
+"""Points, covariances, boxes and fields of view."""

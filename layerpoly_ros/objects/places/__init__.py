@@ -1,0 +1,1 @@
+"""Places: their outlines, their kinds, and how well they have been searched."""

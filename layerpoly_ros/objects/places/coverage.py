@@ -1,0 +1,137 @@
+"""How well each place has been looked over."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from layerpoly_ros.detections.frames import Frame
+from layerpoly_ros.geometry.gaussians import Point
+from layerpoly_ros.geometry.views import View
+from layerpoly_ros.objects.places.polygons import Place, Plan
+
+# These are guesses, for want of recordings of rooms that were searched.
+_DETECTION = 0.7  # The chance that a thing in view from one side is found.
+_HALF_LIFE = 86400.0  # Seconds after which a look counts half, since things are brought in.
+_HEIGHT = 1.5  # Metres above the floor, below which most things are.
+_REACH = 2.5  # Metres. A place with no polygon is taken to reach so far round where it was named.
+
+_SPOTS, _SIDES = 64, 4
+_STEP, _PAUSE = 0.2, 10.0  # A view is new after so many metres or radians, or seconds.
+_NEVER = -1e12
+_SQUARE = ((-1, -1), (1, -1), (1, 1), (-1, 1))
+_MOST_AREAS = 16  # For a place with no polygon.
+
+
+class Coverage:
+    """Spots spread through each place, and when each was last in view from each side.
+
+    Frames from one side repeat each other, so they count as one look.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._areas: dict[str, list[tuple[Place, float]]] = {}  # With the height of a sensor.
+        self._spots: dict[str, np.ndarray] = {}
+        self._times: dict[str, np.ndarray] = {}
+        self._last: dict[str, tuple[list[float], float, set[str]]] = {}  # By sensor.
+        self.named: dict[str, None] = {}  # The places that the sensors were said to be in.
+        self.unsaved: set[str] = set()
+
+    def look(self, frame: Frame, named: str, showing: Iterable[str], now: float) -> None:
+        """Take in a frame from the place `named`, which showed things of the places `showing`."""
+        if named and named not in self.named:
+            self.named[named] = None
+            self.unsaved.add(named)
+        if frame.view is None or not (self._plan.places or named):
+            return
+        pose, places = [*frame.origin, *(row[0] for row in frame.axes)], {named, *showing}
+        before, time, known = self._last.get(frame.sensor, (pose, -math.inf, places))
+        if now - time < _PAUSE and math.dist(pose, before) < _STEP and places <= known:
+            return
+        if len(self._last) > 1000:
+            self._last.clear()
+        self._last[frame.sensor] = pose, now, set(places)
+        if named and named not in self._plan.places:
+            self._extend(named, frame.origin)
+        if here := self._plan.place_of(frame.origin, ""):  # Walls hide the other places.
+            places |= {here, *self._plan.within(here)}
+        for place in places:
+            if place in self._plan.places and place not in self._areas:
+                self._add(place, self._plan.places[place], frame.origin[2])
+            if place in self._areas:
+                self._mark(place, frame, frame.view, now)
+
+    def share(self, place: str, now: float) -> float:
+        """The chance that a thing in the place would have been found."""
+        if place not in self._times:
+            return 0.0
+        found = _DETECTION * np.exp2(np.minimum(self._times[place] - now, 0) / _HALF_LIFE)
+        return float(1 - (1 - found).prod(axis=1).mean())
+
+    def row(self, place: str) -> dict[str, Any]:
+        """What a store keeps of a place."""
+        times = self._times[place].round().astype(np.int64).tolist() if place in self._times else []
+        areas = [[_outline(each), eye] for each, eye in self._areas.get(place, ())]
+        return {"named": place in self.named, "areas": areas, "times": times}
+
+    def rows(self) -> dict[str, Any]:
+        """What a store keeps of all."""
+        return {place: self.row(place) for place in (*self.named, *self._areas)}
+
+    def restore(self, rows: Mapping[str, Any]) -> None:
+        """Take up what was stored, but not the looks at a place that has been drawn anew."""
+        for place, row in rows.items():
+            drawn = self._plan.places.get(place)
+            if row["named"]:
+                self.named[place] = None
+            outlines = [outline for outline, _ in row["areas"]]
+            if outlines == [_outline(drawn)] if drawn else row["named"] and outlines:
+                for (*corners, (low, high)), eye in row["areas"]:
+                    self._add(place, Place([(x, y) for x, y in corners], (low, high)), eye)
+                self._times[place][:] = row["times"]
+
+    def _mark(self, place: str, frame: Frame, view: View, now: float) -> None:
+        offsets = self._spots[place] - frame.origin
+        inside = np.array(list(map(view.holds, (offsets @ frame.axes).tolist())))
+        turns = np.arctan2(offsets[inside, 1], offsets[inside, 0]) / math.tau
+        self._times[place][inside, np.floor(turns * _SIDES).astype(int) % _SIDES] = now
+        self.unsaved.add(place)
+
+    def _extend(self, place: str, origin: Point) -> None:
+        areas = self._areas.get(place, [])
+        if len(areas) < _MOST_AREAS and not any(each.holds(origin) for each, _ in areas):
+            x, y, z = origin
+            corners = [(x + a * _REACH, y + b * _REACH) for a, b in _SQUARE]
+            self._add(place, Place(corners), z)
+
+    def _add(self, place: str, area: Place, eye: float) -> None:
+        self._areas.setdefault(place, []).append((area, eye))
+        spots = _spread(area, eye)
+        times = np.full((len(spots), _SIDES), _NEVER)
+        self._spots[place] = np.vstack([self._spots.get(place, spots[:0]), spots])
+        self._times[place] = np.vstack([self._times.get(place, times[:0]), times])
+
+
+def _outline(place: Place) -> list[list[float]]:
+    return [*map(list, place.polygon), [max(place.z[0], -1e9), min(place.z[1], 1e9)]]
+
+
+def _spread(place: Place, eye: float) -> np.ndarray:
+    """Points that fill the lower part of a place evenly, by a Kronecker sequence.
+
+    The floor need not be at 0, so it is guessed from `eye`, the height of a sensor.
+    """
+    low, high = place.z
+    floor = 0.0 if 0 <= eye <= 2 * _HEIGHT else eye - _HEIGHT / 2
+    floor = max(low, min(floor, high - _HEIGHT))
+    corners = np.array(place.polygon)
+    least = np.array([*corners.min(axis=0), floor])
+    most = np.array([*corners.max(axis=0), min(floor + _HEIGHT, high)])
+    count = min(math.ceil(_SPOTS * np.prod((most - least)[:2]) / place.area), 16 * _SPOTS)
+    shares = (0.5 + np.arange(count)[:, None] / 1.22074408460576 ** np.arange(1, 4)) % 1
+    points = [each for each in (least + shares * (most - least)).tolist() if place.holds(each)]
+    return np.array(points or [(*corner, floor) for corner in place.polygon])

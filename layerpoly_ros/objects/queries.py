@@ -1,0 +1,301 @@
+"""What can be asked of the remembered things."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from layerpoly_ros.detections.scores import plain
+from layerpoly_ros.errors import QueryError, quoted, unknown
+from layerpoly_ros.geometry import gaussians
+from layerpoly_ros.objects import corrections
+from layerpoly_ros.objects.history import Event, History
+from layerpoly_ros.objects.places.coverage import Coverage
+from layerpoly_ros.objects.places.polygons import Place, Plan
+from layerpoly_ros.objects.places.rooms import Rooms
+from layerpoly_ros.objects.places.search import Prospect, prospects
+from layerpoly_ros.objects.sync.vocabulary import Vocabulary
+from layerpoly_ros.objects.tracking.assumptions import PAUSE, RECALL
+from layerpoly_ros.objects.tracking.merging import distinct
+from layerpoly_ros.objects.tracking.track import BELIEVED, Track
+from layerpoly_ros.objects.tracking.tracker import Tracker
+from layerpoly_ros.view.text import counted
+
+Beliefs = Callable[[str], Sequence[float] | np.ndarray | None]
+LISTED = 0.1  # The least chance of existing for which an object is listed.
+_LIKELY = 0.7  # The share of the best answer's chance, from which answers are ranked by time.
+T = TypeVar("T")
+
+
+class Listing(list[T]):
+    """A list that may have been cut. `total` is how many there are.
+
+    `complete` is False if there may have been more, which the memory no longer holds.
+    """
+
+    def __init__(self, items: Iterable[T], total: int, complete: bool = True) -> None:
+        super().__init__(items)
+        self.total, self.complete = total, complete
+
+
+class RememberedObject(NamedTuple):
+    """One thing, in the map frame. `probability` is the belief that it is of `category`."""
+
+    id: str
+    position: tuple[float, ...]
+    covariance: tuple[float, ...]
+    size: tuple[float, ...]
+    exists: float
+    category: str
+    probability: float
+    last_seen: float
+    place: str
+    sightings: int
+
+
+class Catalogue:
+    """The questions. None of them changes anything."""
+
+    def __init__(self, words: Vocabulary, plan: Plan, tracker: Tracker, rooms: Rooms) -> None:
+        self.words, self.places = words, plan.places
+        self._tracker, self._rooms, self._coverage = tracker, rooms, Coverage(plan)
+        self.events = History(self._naming)
+
+    @property
+    def now(self) -> float:
+        """The time in seconds, which follows the stamps but only runs forward."""
+        return self._tracker.now
+
+    @property
+    def asked(self) -> dict[str, str]:
+        """For each type of individual, the attribute for which `beliefs` is asked."""
+        kind = self._rooms.model.attribute
+        return {
+            **({self.words.place_type: kind} if kind else {}),
+            self.words.type: self.words.attribute,
+        }
+
+    def unplaced(self) -> str:
+        """Why things that are seen as boxes have no position, or "" if there are none such."""
+        waiting = [t for t in self._tracker.roster.unplaced if t.sightings >= RECALL]
+        if not waiting:
+            return ""
+        what = f"{counted(len(waiting), 'thing')} seen with no depth cannot be placed yet"
+        if all(t.roaming > 0.5 or (t.anchor.survey and t.anchor.survey.velocity) for t in waiting):
+            return f"{what}: it may be under way, and only a depth can place what moves"
+        return f"{what}: the camera stands still or only turns. Move it sideways, or give depths"
+
+    def objects(
+        self, beliefs: Beliefs | None = None, least: float = LISTED
+    ) -> list[RememberedObject]:
+        """Those that exist with a chance of `least` or more, oldest first.
+
+        `beliefs` gives the world's belief for a variable, in state order, or None. Without one,
+        the class follows from the frames and the model's prior.
+        """
+        now, tracks = self._tracker.now, self._tracker.tracks.values()
+        return [
+            self._describe(track, beliefs)
+            for track in tracks
+            if track.placed and track.exists(now) >= least
+        ]
+
+    def object(self, name: str, beliefs: Beliefs | None = None) -> RememberedObject:
+        """One object by its id. Raises QueryError if it is not remembered."""
+        return self._describe(self._track(name), beliefs)
+
+    def find(
+        self,
+        category: str = "",
+        place: str = "",
+        near: Sequence[float] | None = None,
+        radius: float = math.inf,
+        count: int = 5,
+        beliefs: Beliefs | None = None,
+    ) -> Listing[RememberedObject]:
+        """The objects likeliest to exist and be of a class, best first. "" is any class.
+
+        Of those that are nearly as likely as the best, one seen lately comes first.
+        `near` is x, y, z, or x, y for a distance along the floor. Raises QueryError.
+        """
+        name, now = self._class(category) if category else "", self.now
+        _check(count)
+        worths = {}
+        for track in self._around(self._inside(place), near, radius):
+            if (exists := track.exists(now)) >= LISTED:
+                chance = self._chance(track, name, beliefs) if name else 1.0
+                if chance >= LISTED / 2:
+                    worths[track] = exists * chance
+        for track, own in distinct(worths, self._tracker.sensors.values()).items():
+            worths[track] *= 1.0 if track.given else own
+        likely = _LIKELY * max(worths.values(), default=0.0)
+
+        def rank(track: Track) -> tuple[bool, float]:
+            worth = worths[track]
+            return worth >= likely, worth / (PAUSE + now - track.seen) if worth >= likely else worth
+
+        best = heapq.nlargest(count, worths, key=rank)
+        return Listing((self._describe(track, beliefs, name) for track in best), len(worths))
+
+    def search(
+        self, category: str, count: int = 5, beliefs: Beliefs | None = None
+    ) -> Listing[Prospect]:
+        """The places likeliest to hold a thing of a class, seen or not, best first.
+
+        `beliefs` is asked for the objects' classes and the places' kinds. Raises QueryError.
+        """
+        name, now = self._class(category), self.now
+        _check(count)
+        candidates = [
+            (track.place, exists * self._chance(track, name, beliefs))
+            for track in self._tracker.tracks.values()
+            if track.place and (exists := track.exists(now)) >= LISTED
+        ]
+        places = dict.fromkeys([*self.places, *self._coverage.named, *dict(candidates)])
+        searched = {place: self._coverage.share(place, now) for place in places}
+        every = prospects(self._rooms, self.words.index.get(name), searched, candidates, beliefs)
+        return Listing(every[:count], len(every))
+
+    def history(
+        self, since: float | None = None, category: str = "", place: str = "", count: int = 100
+    ) -> Listing[Event]:
+        """The last events from the stamp `since` on, oldest first. Raises QueryError.
+
+        A negative `since` is so many seconds before the latest frame.
+        """
+        name, events = self._class(category) if category else "", self.events.events
+        _check(count)
+        if since is not None and math.isnan(since):
+            raise QueryError("since must be a number of seconds, not nan")
+        start = -math.inf if since is None else since + self.events.stamp * (since < 0)
+        polygon = self._polygon(place) if place else None
+        found = [
+            event
+            for event in events
+            if event.stamp >= start
+            and (not name or event.category == name)
+            and (
+                place in ("", event.place, event.from_place)
+                or (polygon and polygon.holds(event.position))
+            )
+        ]
+        complete = not events or events[0].number == 1 or events[0].stamp < start
+        return Listing(found[-count:], len(found), complete)
+
+    def doubted(self) -> dict[str, Any]:
+        """An update that would add the listed objects which the world lacks, with no relations."""
+        now, words = self._tracker.now, self.words
+        tracks = [t for t in self._tracker.tracks.values() if LISTED <= t.exists(now) < BELIEVED]
+        return {
+            "individuals": [{"id": words.name(t.number), "type": words.type} for t in tracks],
+            "observations": [
+                each
+                for track in tracks
+                for each in words.observations(track.number, corrections.evidence(track, words))
+            ],
+        }
+
+    def _track(self, name: str) -> Track:
+        tracks = self._tracker.tracks
+        track = tracks.get(self.words.number(name))
+        if track is None or not track.placed:
+            names = [self.words.name(t.number) for t in tracks.values() if t.exists(self.now)]
+            raise QueryError(unknown("object", name, names))
+        return track
+
+    def _polygon(self, place: str) -> Place | None:
+        """A place's outline, or None if it is known only by name."""
+        if place not in self.places and place not in self._coverage.named:
+            named = {track.place for track in self._tracker.tracks.values()} - {""}
+            if place not in named:
+                known = sorted({*self.places, *self._coverage.named, *named})
+                raise QueryError(unknown("place", place, known))
+        return self.places.get(place)
+
+    def _inside(self, place: str) -> Iterable[Track]:
+        tracks = self._tracker.tracks.values()
+        if not place:
+            return tracks
+        polygon = self._polygon(place)
+        return [t for t in tracks if t.place == place or (polygon and polygon.holds(t.position))]
+
+    def _around(
+        self, tracks: Iterable[Track], near: Sequence[float] | None, radius: float
+    ) -> Iterable[Track]:
+        if not radius > 0:
+            raise QueryError(f"radius must be above 0, not {radius}")
+        if near is None or not len(near):
+            if radius < math.inf:
+                raise QueryError("a radius needs `near`, its centre")
+            return tracks
+        if len(near) not in (2, 3) or not all(map(math.isfinite, near)):
+            raise QueryError(f"near must be x, y or x, y, z, not {quoted(list(near))}")
+        distances = {t: math.dist(t.position[: len(near)], near) for t in tracks}
+        return sorted((t for t in distances if distances[t] <= radius), key=distances.__getitem__)
+
+    def _class(self, category: str) -> str:
+        """The model's name for a class, or else a label that was seen and that the model lacks."""
+        name = self.words.spelling(category)
+        if name in self.words.index:
+            return name
+        labels = [label for label in self._tracker.habits if self.words.lacks(label)]
+        for label in labels:
+            if plain(label) == plain(name):
+                return label
+        raise QueryError(unknown("class", category, [*self.words.classes, *labels]))
+
+    def _chance(self, track: Track, name: str, beliefs: Beliefs | None) -> float:
+        """That a thing is of a class. The labels that the model lacks have their share apart."""
+        if track.given:
+            return float(track.given == name)
+        words, rest = self.words, 1.0
+        if name not in words.index:
+            return sum(
+                share for label, share in track.labels.items() if plain(label) == plain(name)
+            )
+        for label in () if words.has_stand_in else track.labels:
+            if words.lacks(label):
+                rest = max(0.0, rest - track.labels[label])
+        return rest * float(self._belief(track, beliefs)[words.index[name]])
+
+    def _belief(self, track: Track, beliefs: Beliefs | None) -> Sequence[float] | np.ndarray:
+        given = beliefs(self.words.variable(track.number)) if beliefs else None
+        if given is not None:
+            return given if isinstance(given, (np.ndarray, list)) else list(given)
+        if not track.pool.frames:
+            return self.words.prior
+        prior, likelihood = self.words.prior, track.likelihood
+        return np.asarray(prior * likelihood / prior.dot(likelihood))
+
+    def _category(self, track: Track, belief: Sequence[float] | np.ndarray) -> str:
+        if track.given or (self.words.lacks(track.label) and not self.words.has_stand_in):
+            return track.given or track.label
+        return self.words.classes[int(np.argmax(belief))]
+
+    def _naming(self, track: Track) -> tuple[str, str]:
+        return self.words.name(track.number), self._category(track, self._belief(track, None))
+
+    def _describe(self, track: Track, beliefs: Beliefs | None, name: str = "") -> RememberedObject:
+        belief = self._belief(track, beliefs)
+        name = name or self._category(track, belief)
+        return RememberedObject(
+            self.words.name(track.number),
+            tuple(track.position),
+            gaussians.by_rows(track.spread),
+            tuple(track.size),
+            track.exists(self.now),
+            name,
+            self._chance(track, name, lambda _: belief),
+            track.stamp,
+            track.place,
+            track.sightings,
+        )
+
+
+def _check(count: int) -> None:
+    if count < 1:
+        raise QueryError(f"count must be 1 or more, not {count}")

@@ -1,0 +1,1 @@
+"""From remembered things to the updates that keep a world in step."""

@@ -1,0 +1,310 @@
+"""Keeps a world in step with the memory, by updates that are harmless to repeat.
+
+`told` is all that the world may hold. An addition enters it before its update goes out, and a
+removal leaves it only after its update was answered. So after a crash on either side, announcing
+all of `told` again, and then whatever differs from the memory, puts the world right.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from layerpoly_ros.detections.pooling import SILENT, WINDOW
+from layerpoly_ros.geometry.gaussians import Point
+from layerpoly_ros.objects.places.rooms import Rooms
+from layerpoly_ros.objects.sync.vocabulary import Vocabulary
+from layerpoly_ros.objects.tracking.track import Track
+
+Update = dict[str, Any]
+Link = tuple[str, int | str]  # A relation's type, and the other object's number or a place's name.
+
+BATCH = 200  # Objects.
+_RETRY_SECONDS = 10.0
+# Changes that are worth an update: in metres, and as a factor on the odds of two classes. Scores
+# and boxes jitter, so the slight ones wait for a beat that all things share.
+_SLIGHT, _MARKED = (0.05, 1.1), (0.25, 4.0)
+_BEAT_SECONDS = 1.0
+_ALIKE = 0.8  # The share of a thing's sightings with one label.
+
+
+@dataclass(slots=True, eq=False)
+class Account:
+    """An object as the world knows it, or should. It has the links of its first role."""
+
+    position: Point
+    likelihood: np.ndarray
+    links: list[Link] = field(default_factory=list)
+
+    def like(self, other: Account, shift: float, sway: float) -> bool:
+        """Whether the two are too close in position and class to be worth an update."""
+        ours, theirs = self.likelihood, other.likelihood
+        if len(ours) != len(theirs) or math.dist(self.position, other.position) >= shift:
+            return False
+        ratios = ours / theirs
+        return not len(ours) or bool(ratios[ratios.argmax()] < sway * ratios[ratios.argmin()])
+
+
+class Announcer:
+    """`wanted` gives an object's account, or None if it does not belong in the world."""
+
+    def __init__(
+        self, words: Vocabulary, rooms: Rooms, wanted: Callable[[int], Account | None]
+    ) -> None:
+        self._words, self._wanted = words, wanted
+        self._rooms, self._places = rooms, rooms.places
+        self._rooms_due = math.inf  # When all of them are to be told again.
+        self.told: dict[int, Account] = {}
+        self.unsaved: set[int] = set()  # Changes to `told`, for the store.
+        self._dirty: dict[int, None] = {}
+        self._lagging: dict[int, None] = {}  # Those that may differ slightly.
+        self._beat = -math.inf
+        self._again: dict[int, None] = {}
+        self._relink: dict[int, None] = {}
+        self._places_due = bool(self._places)
+        self._heirs: dict[int, int] = {}
+        self._sent: list[tuple[Update, list[int], Link | None]] = []
+        self._refused: set[int] = set()  # Indices into `_sent`.
+        self._later: deque[tuple[float, int]] = deque()
+        self._barred: set[int] = set()  # Those in `_later`, which get no new relation until then.
+        self._unheard: set[int] = set()  # Those whose last announcement was refused.
+        self._round: list[int] = []
+        self._orphans: dict[int, None] = {}
+
+    def changed(self, number: int) -> None:
+        """Hear that an object may differ from what was told."""
+        self._dirty[number] = None
+
+    def sighted(self, track: Track) -> None:
+        """As `changed`, after a sighting. One more of many like ones can wait for the beat."""
+        told, relation = self.told.get(track.number), self._words.place_relation
+        alike = track.pool.frames > WINDOW and track.labels.get(track.label, 0.0) > _ALIKE
+        if told and alike and not track.given:
+            housed = (relation, track.place) in told.links or not (track.place or self._places)
+            if housed and math.dist(told.position, track.position) < _MARKED[0]:
+                self._lagging[track.number] = None
+                return
+        self.changed(track.number)
+
+    def dropped(self, number: int, heir: int = 0) -> None:
+        """Hear that an object is no more, or has been merged into `heir`."""
+        if number not in self.told:
+            self._dirty.pop(number, None)
+            return
+        self._dirty[number] = None
+        if heir:
+            self._heirs[number] = heir
+
+    def disown(self, numbers: Iterable[int]) -> None:
+        """Have the world remove objects that it holds and was never told of, before all else."""
+        self._orphans.update(dict.fromkeys(numbers))
+
+    def inherit(self, number: int, position: Point) -> None:
+        """Take over an object that the world holds, with evidence that only the world has."""
+        self.told[number], self._again[number] = Account(position, SILENT), None
+        self.unsaved.add(number)
+
+    def resend(self) -> None:
+        """Announce everything again."""
+        self._again, self._relink = dict.fromkeys(self.told), dict.fromkeys(self.told)
+        self._dirty.update(self._again)
+        self._beat = -math.inf
+        self._places_due, self._rooms_due = bool(self._places), -math.inf
+        for number in self.told:
+            self._count(number)
+        self._refused.update(i for i, (update, _, _) in enumerate(self._sent) if _takes(update))
+
+    def sample(self) -> list[int]:
+        """The next few objects that the world should hold."""
+        self._round = self._round or list(self.told)
+        numbers, self._round[-32:] = self._round[-32:], []
+        return [number for number in numbers if number in self.told and number not in self._barred]
+
+    def refused(self, update: Mapping[str, Any]) -> None:
+        """Hear that the world refused one of the last updates."""
+        self._refused.update(i for i, sent in enumerate(self._sent) if sent[0] == update)
+
+    def updates(self, now: float) -> list[Update]:
+        """The next updates. Asking says that all of the last ones were answered."""
+        self._settle(now)
+        if now >= self._beat + _BEAT_SECONDS:
+            self._dirty.update(self._lagging)
+            self._beat, self._lagging = now, {}
+        while self._later and self._later[0][0] <= now:
+            number = self._later.popleft()[1]
+            self._barred.discard(number)
+            if number in self.told or self._wanted(number):
+                self._dirty[number] = None
+        while self._orphans:
+            self._send({"remove": list(map(self._words.name, _take(self._orphans)))}, [])
+        if self._places_due:
+            self._places_due = False
+            self._send(self._with_places(self._places), [])
+        while not self._sent and (self._again or self._relink or self._dirty):
+            if self._again:
+                self._announce([n for n in _take(self._again) if n in self.told])
+            elif self._relink:
+                for number in _take(self._relink):
+                    for link in self.told[number].links if number in self.told else ():
+                        if isinstance(link[1], str) or link[1] in self.told:
+                            self._link(number, link)
+            else:
+                self._reconcile(_take(self._dirty), now == self._beat)
+        self._tell_rooms(now)
+        return [update for update, _, _ in self._sent]
+
+    def _tell_rooms(self, now: float) -> None:
+        """Follow the updates about things with what they mean for the places."""
+        if self._again or self._relink:  # The world may still lack things that count.
+            return
+        if self._rooms_due <= now:
+            self._rooms_due = math.inf
+            self._rooms.resend()
+        leaving: dict[int, list[Link | None]] = {}
+        for update, numbers, link in self._sent:
+            for number in numbers:
+                leaving.setdefault(number, []).extend([link] * _takes(update))
+        for number, links in leaving.items():
+            self._count(number, links)
+        for update in self._rooms.updates():
+            self._send(update, [])
+
+    def _count(self, number: int, leaving: Sequence[Link | None] = ()) -> None:
+        """Count a thing where the world will have it, less the links `leaving`. None is itself."""
+        told = self.told.get(number)
+        links = told.links if told and None not in leaving else []
+        place = next((e[1] for e in links if isinstance(e[1], str) and e not in leaving), "")
+        self._rooms.put(number, place, told.likelihood if told else SILENT)
+
+    def _settle(self, now: float) -> None:
+        """Strike out the removals that were applied, and the additions that were not."""
+        for index, (update, numbers, link) in enumerate(self._sent):
+            refused = index in self._refused
+            for number in numbers:
+                if refused and number not in self._barred and number not in self._again:
+                    self._barred.add(number)
+                    self._later.append((now + _RETRY_SECONDS, number))
+                if _takes(update) == refused or number not in self.told:
+                    continue
+                self.unsaved.add(number)
+                if link:
+                    self.told[number].links.remove(link)
+                elif refused:  # It may be there from before, so it stays, as out of date.
+                    self._unheard.add(number)
+                else:
+                    del self.told[number]
+                    self._heirs.pop(number, None)
+                    self._unheard.discard(number)
+        for index in self._refused:
+            update, numbers, _ = self._sent[index]
+            for number in numbers:
+                self._count(number)
+            if not numbers and "observations" in update:
+                self._rooms_due = min(self._rooms_due, now + _RETRY_SECONDS)
+        self._sent, self._refused = [], set()
+
+    def _reconcile(self, numbers: list[int], on_beat: bool) -> None:
+        """Take back what no longer holds, then announce objects, their relations and merges."""
+        wanted = {number: self._wanted(number) for number in numbers}
+        for number, account in list(wanted.items()):
+            others = [other for _, other in account.links] if account else []
+            for other in [*others, self._heirs.get(number, "")]:
+                if isinstance(other, int) and other not in wanted and other not in self.told:
+                    wanted[other] = self._wanted(other)
+        leaving = [n for n in numbers if wanted[n] is None and n in self.told]
+        staying = {n: account for n, account in wanted.items() if account}
+        for number in numbers:
+            for link in self.told[number].links if number in self.told else ():
+                if number not in staying or link not in staying[number].links:
+                    self._unlink(number, link)
+        news, least = [], _SLIGHT if on_beat else _MARKED
+        for number, account in staying.items():
+            told = self.told.get(number)
+            retry = number in self._unheard and number not in self._barred
+            if told is None or retry or not told.like(account, *least):
+                links = told.links if told else []
+                self.told[number] = Account(account.position, account.likelihood, links)
+                news.append(number)
+            elif not on_beat:
+                self._lagging[number] = None
+        self._announce(news)
+        self._depart(leaving)
+        for number in numbers:
+            for link in staying[number].links if number in staying else ():
+                if link not in self.told[number].links and number not in self._barred:
+                    self.told[number].links.append(link)
+                    self._link(number, link)
+
+    def _announce(self, numbers: list[int]) -> None:
+        individuals, observations = [], []
+        self._unheard.difference_update(numbers)
+        for number in numbers:
+            name, told = self._words.name(number), self.told[number]
+            individuals.append(
+                {"id": name, "type": self._words.type, "position": list(told.position)}
+            )
+            observations += self._words.observations(number, told.likelihood)
+        if numbers:
+            self._send({"individuals": individuals, "observations": observations}, numbers)
+
+    def _depart(self, numbers: list[int]) -> None:
+        for number in numbers:
+            name, heir = self._words.name(number), self._heirs.pop(number, 0)
+            if heir not in self.told or heir in numbers:
+                self._send({"remove": [name]}, [number])
+                continue
+            # Its frames are in the heir's pool now. What others have said of it moves over.
+            for other, told in self.told.items():
+                for link in told.links:
+                    if link[1] == number:
+                        self._unlink(other, link)
+            update: Update = {"merge": [{"keep": self._words.name(heir), "drop": name}]}
+            if ours := self._words.observations(number, self.told[number].likelihood):
+                update["retract"] = [each["id"] for each in ours]
+            self._send(update, [number])
+
+    def _link(self, number: int, link: Link) -> None:
+        update: Update = {"relations": [self._relation(number, link)]}
+        if isinstance(link[1], str):
+            update.update(self._with_places([link[1]]))
+        self._send(update, [number], link)
+
+    def _unlink(self, number: int, link: Link) -> None:
+        update = {"remove": [self._relation(number, link)["id"]]}
+        if all(sent[0] != update for sent in self._sent):
+            self._send(update, [number], link)
+
+    def _relation(self, number: int, link: Link) -> dict[str, Any]:
+        kind, other = link
+        args = [
+            self._words.name(each) if isinstance(each, int) else each for each in (number, other)
+        ]
+        return {"id": f"{kind}({','.join(args)})", "type": kind, "args": args}
+
+    def _with_places(self, names: Sequence[str]) -> Update:
+        kind = self._words.place_type
+        update: Update = {"individuals": [{"id": name, "type": kind} for name in names]}
+        if claims := [each for name in names for each in self._words.claim(name, kind)]:
+            update["observations"] = claims
+        return update
+
+    def _send(self, update: Update, numbers: list[int], link: Link | None = None) -> None:
+        self._sent.append((update, numbers, link))
+        self.unsaved.update(numbers)
+
+
+def _takes(update: Update) -> bool:
+    return "remove" in update or "merge" in update
+
+
+def _take(queue: dict[int, None]) -> list[int]:
+    numbers = list(islice(queue, BATCH))
+    for number in numbers:
+        del queue[number]
+    return numbers

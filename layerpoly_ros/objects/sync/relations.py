@@ -1,0 +1,116 @@
+"""Which believed things rest on or are near which, whether or not they were seen together."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+from layerpoly_ros.geometry.boxes import RELEASE_FACTOR, Box, base_of, gap, is_close, resting_gap
+from layerpoly_ros.geometry.gaussians import Point, moved
+from layerpoly_ros.objects.tracking.spatial_index import Index
+from layerpoly_ros.objects.tracking.track import Track
+
+_MOST_NEAR = 6  # For one thing. More would make a crowded shelf too dense for exact beliefs.
+_SETTLED = 0.02  # Metres that a box may shift before it is judged again.
+_LEAST_SIDE = 0.01
+
+
+@dataclass(eq=False)
+class Spot:
+    """A thing's box, as last judged, and its relations."""
+
+    box: Box
+    base: Track | None = None
+    tops: set[Track] = field(default_factory=set)
+    near: set[Track] = field(default_factory=set)
+
+
+class Layout:
+    """A gap of 0 turns its relation off. A change gives the tracks whose relations it touched."""
+
+    def __init__(self, index: Index, on_gap: float, near_gap: float) -> None:
+        self._index, self._on_gap, self._near_gap = index, on_gap, near_gap
+        self.spots: dict[Track, Spot] = {}
+        self._largest = 0.0  # Half the diagonal of any box so far.
+
+    def put(self, track: Track) -> set[Track]:
+        """Add a believed thing, or hear that it may have moved."""
+        if not (self._on_gap or self._near_gap):
+            return set()
+        box, spot = _box(track.position, track.size), self.spots.get(track)
+        if spot and max(map(math.dist, box, spot.box)) < _SETTLED:
+            return set()
+        spot = self.spots.setdefault(track, Spot(box))
+        spot.box = box
+        neighbours = self._neighbours(track)
+        touched = self._judge_near(track, neighbours) if self._near_gap else set()
+        if self._on_gap:
+            touched |= self._judge_base(track, neighbours)
+            for top in spot.tops | {t for t in neighbours if self._gap(t, track) <= self._on_gap}:
+                touched |= self._judge_base(top, self._neighbours(top))
+        return touched
+
+    def discard(self, track: Track) -> set[Track]:
+        """Take out a thing that is no longer believed."""
+        spot = self.spots.get(track)
+        if spot is None:
+            return set()
+        self._rest(track, None)
+        for top in list(spot.tops):
+            self._judge_base(top, [each for each in self._neighbours(top) if each is not track])
+            spot.near.add(top)
+        del self.spots[track]
+        for other in spot.near:
+            self.spots[other].near.discard(track)
+        return spot.near
+
+    def _neighbours(self, track: Track) -> list[Track]:
+        box = self.spots[track].box
+        radius = math.dist(*box) / 2
+        self._largest = max(self._largest, radius)
+        radius += self._largest + RELEASE_FACTOR * max(self._on_gap, self._near_gap)
+        found = self._index.within(track.position, radius)
+        return [each for each in found if each in self.spots and each is not track]
+
+    def _gap(self, top: Track, base: Track) -> float:
+        if not any(base.size):
+            return math.inf
+        return resting_gap(self.spots[top].box, self.spots[base].box)
+
+    def _judge_base(self, top: Track, neighbours: list[Track]) -> set[Track]:
+        held = self.spots[top].base
+        sized = {each: self.spots[each].box for each in neighbours if any(each.size)}
+        base = base_of(self.spots[top].box, sized, self._on_gap, held)
+        if base is held:
+            return set()
+        self._rest(top, base)
+        return {top}
+
+    def _rest(self, top: Track, base: Track | None) -> None:
+        spot = self.spots[top]
+        if spot.base:
+            self.spots[spot.base].tops.discard(top)
+        spot.base = base
+        if base:
+            self.spots[base].tops.add(top)
+
+    def _judge_near(self, track: Track, neighbours: list[Track]) -> set[Track]:
+        spot = self.spots[track]
+        gaps = {each: gap(spot.box, self.spots[each].box) for each in neighbours}
+        ended = {t for t in spot.near if not is_close(gaps.get(t, math.inf), self._near_gap, True)}
+        spot.near -= ended
+        for other in ended:
+            self.spots[other].near.discard(track)
+        begun = set()
+        for other in sorted(gaps.keys() - spot.near, key=lambda t: (gaps[t], t.number)):
+            theirs = self.spots[other].near
+            if gaps[other] <= self._near_gap and max(len(spot.near), len(theirs)) < _MOST_NEAR:
+                spot.near.add(other)
+                theirs.add(track)
+                begun.add(other)
+        return {track, *ended, *begun} if ended or begun else set()
+
+
+def _box(centre: Point, size: Point) -> Box:
+    sides = [max(side, _LEAST_SIDE) for side in size]
+    return Box(tuple(moved(centre, sides, -0.5)), tuple(moved(centre, sides, 0.5)))

@@ -1,0 +1,1 @@
+"""The error of a sensor's pose, and of the map."""

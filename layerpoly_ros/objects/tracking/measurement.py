@@ -1,0 +1,109 @@
+"""A sighting in the map frame, with the covariance of its error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from layerpoly_ros.detections.frames import VARIANCES, Frame, Seen
+from layerpoly_ros.detections.scores import Scores
+from layerpoly_ros.geometry import gaussians
+from layerpoly_ros.geometry.gaussians import (
+    ZERO,
+    Point,
+    Spread,
+    greater,
+    lesser,
+    moved,
+    scaled,
+)
+from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking.geometry import upright
+
+Labels = Mapping[str, float]  # Each label's share of the scores.
+_SURE = 0.999  # No score says more than this, or less than what it leaves of 1.
+_UNSCORED = 0.9
+_WANDER, _CUT = assume.WANDER**2, assume.CUT**2
+
+
+@dataclass(slots=True, eq=False)
+class Sighting:
+    """The part of a thing that was in view, as an upright box."""
+
+    position: Point
+    spread: Spread
+    size: Point  # Zeros if it is not known.
+    range: float
+    ray: Point  # The unit vector from the sensor. Zeros if there is no viewpoint.
+    cut: Point  # How far each axis runs off the edge of the view, from 0 to 1.
+    ranged: bool  # If not, it is only a ray, and `range` stands in.
+    labels: Labels
+    label: str = ""  # The likeliest.
+    odds: float = 0.0  # The log odds of its score.
+    hint: str = ""  # A tracker's id.
+    likelihood: np.ndarray | None = None  # Over the model's classes.
+
+    @classmethod
+    def of(cls, frame: Frame, sighting: Seen) -> Sighting:
+        """A box with no orientation of its own is taken for an ellipsoid."""
+        position, size, orientation, spread, ranged, _, hint = sighting
+        if not ranged:
+            position, size = scaled(position, assume.RANGE), scaled(size, assume.RANGE)
+        box: Point = ZERO
+        cut: Point = ZERO
+        axes = frame.axes
+        if size and orientation:
+            box = gaussians.rotated(size, np.abs(np.dot(axes, orientation)).tolist())
+        elif size:
+            box = upright(size, axes)
+        distance = math.hypot(*position) if frame.sited else assume.RANGE * max(1.0, *box)
+        if spread:
+            xx, xy, xz, yy, yz, zz = gaussians.turned(spread, axes)
+        else:
+            error = assume.ERROR * ranged + assume.ERROR_BY_RANGE * distance
+            xx = yy = zz = lesser(error * error, VARIANCES[1])
+            xy = xz = yz = 0.0
+        if size:
+            if frame.view:
+                side, top = frame.view.cuts(position, size)
+                cut = [side * b * b + top * c * c for _, b, c in axes] if side or top else ZERO
+            xx += (_WANDER + _CUT * cut[0]) * box[0] * box[0]
+            yy += (_WANDER + _CUT * cut[1]) * box[1] * box[1]
+            zz += (_WANDER + _CUT * cut[2]) * box[2] * box[2]
+        offset = gaussians.rotated(position, axes)
+        ray, spread = moved(ZERO, offset, frame.sited / distance), (xx, xy, xz, yy, yz, zz)
+        position = moved(frame.origin, offset)
+        return cls(position, spread, box, distance, ray, cut, ranged, {}, hint=hint)
+
+    def classify(self, frame: Frame, scores: Scores, likelihood: np.ndarray) -> None:
+        """Take in the scores, and what they say of the model's classes."""
+        by_label, score = scores.by_label, _UNSCORED
+        if by_label:
+            self.label, total = max(by_label, key=by_label.__getitem__), sum(by_label.values())
+            self.labels = {label: each / total for label, each in by_label.items()}
+            score = lesser(greater(by_label[self.label], 1 - _SURE), _SURE)
+        self.odds = math.log(score / (1 - score))
+        if self.ranged and frame.view:
+            self.odds -= assume.OUTSIDE * frame.view.excess(self.range)
+        self.likelihood = likelihood if len(likelihood) else None
+
+    @property
+    def origin(self) -> Point:
+        return moved(self.position, self.ray, -self.range)
+
+    def at(self, distance: float) -> Sighting:
+        """What a ray would show, if the thing were so far off."""
+        factor = distance / self.range
+        return Sighting(
+            moved(self.position, self.ray, distance - self.range),
+            scaled(self.spread, factor * factor),
+            scaled(self.size, factor),
+            distance,
+            self.ray,
+            self.cut,
+            self.ranged,
+            self.labels,
+        )

@@ -1,0 +1,113 @@
+"""The tracks that are kept, and when time alone next changes the lot of each."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Container
+from dataclasses import dataclass, field
+
+from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking.spatial_index import Index
+from layerpoly_ros.objects.tracking.track import BELIEVED, Track
+
+_MOST_GONE = 1000  # Things that have gone keep their ids, in case they come back.
+_LATELY = 60.0  # Seconds after its last miss, in which a jump or a merge may still claim one.
+
+
+@dataclass
+class Changes:
+    """What one frame did."""
+
+    identities: list[Track | None] = field(default_factory=list)  # By sighting.
+    touched: dict[Track, None] = field(default_factory=dict)
+    merged: list[tuple[Track, Track]] = field(default_factory=list)  # The kept and the dropped.
+    dropped: list[Track] = field(default_factory=list)
+    shifted: list[Track] = field(default_factory=list)  # With the map.
+
+
+class Roster:
+    """A frame's work does not grow with the tracks that it leaves alone."""
+
+    def __init__(self, max_objects: int) -> None:
+        self.max_objects = max_objects
+        self.tracks: dict[int, Track] = {}
+        self.index = Index()
+        self.archive = Index()  # Those that went a while ago, in place of `index`.
+        self.changes = Changes()
+        self.unplaced: set[Track] = set()
+        self._gone: dict[Track, None] = {}
+        self._due: dict[int, float] = {}
+        self._calendar: list[tuple[float, int]] = []
+
+    def make_room(self, returning: Container[Track] = ()) -> bool:
+        """Whether there is room for one more, if need be in place of a thing that has gone."""
+        full = len(self.tracks) >= self.max_objects
+        if full and (gone := next((each for each in self._gone if each not in returning), None)):
+            self.drop(gone)
+        return len(self.tracks) < self.max_objects
+
+    def add(self, track: Track) -> None:
+        self.tracks[track.number] = track
+        self.changes.touched[track] = None
+
+    def drop(self, track: Track) -> None:
+        del self.tracks[track.number]
+        self._gone.pop(track, None)
+        self._due.pop(track.number, None)
+        self.index.discard(track)
+        self.archive.discard(track)
+        self.unplaced.discard(track)
+        self.changes.dropped.append(track)
+
+    def close(self, now: float) -> Changes:
+        """Review the tracks that were touched or are due. Gives all changes since the last call."""
+        changes = self.changes
+        while self._calendar and self._calendar[0][0] <= now:
+            due, number = heapq.heappop(self._calendar)
+            if self._due.get(number) == due:
+                del self._due[number]
+                changes.touched[self.tracks[number]] = None
+        for track in changes.touched:
+            if track.number in self.tracks:
+                self._review(track, now)
+        self.changes = Changes()
+        return changes
+
+    def _review(self, track: Track, now: float) -> None:
+        exists = track.exists(now)
+        if track in self._gone:
+            self.archive.discard(track)
+        (self.unplaced.discard if track.placed else self.unplaced.add)(track)
+        if exists >= assume.RETURN:
+            self._gone.pop(track, None)
+            next_step = BELIEVED if exists >= BELIEVED else assume.RETURN
+            self._schedule(track, now + track.existence.holds_for(exists / next_step, now))
+        elif now < track.denied_until:  # It stays, to take the sightings.
+            self._gone.pop(track, None)
+            self._schedule(track, track.denied_until)
+        elif track.confirmed and track.roaming <= 0.5 and track.placed:
+            self._gone[track] = None
+            if len(self._gone) > _MOST_GONE:
+                self.drop(next(iter(self._gone)))
+            due = track.existence.time + _LATELY
+            if now >= due:
+                self.index.discard(track)
+                self.archive.put(track)
+                return
+            self._schedule(track, due)
+        else:
+            due = track.seen + assume.JOURNEY * (3 if track.confirmed or not track.placed else 1)
+            absent = sum(track.existence.presence(now)) < assume.RETURN
+            if now >= due or (absent and not track.confirmed and track.seen < now):
+                self.drop(track)
+                return
+            self._schedule(track, due)
+        self.index.put(track)
+
+    def _schedule(self, track: Track, due: float) -> None:
+        if due < self._due.get(track.number, math.inf):
+            self._due[track.number] = due
+            heapq.heappush(self._calendar, (due, track.number))
+            if len(self._calendar) > 4 * len(self._due) + 100:
+                self._calendar = sorted((time, number) for number, time in self._due.items())
