@@ -69,7 +69,7 @@ TWIN(turned) {
   return PACK("6", rows[0], rows[1], rows[2], rows[4], rows[5], rows[8]);
 }
 
-TWIN(surprise) {
+TWIN(squared_mahalanobis) {
   double offset[3], a[6], cofactors[6], weighted[3];
   UNPACK("36", offset, a);
   double determinant = adjugate(a, cofactors);

@@ -24,7 +24,7 @@ from layerpoly_ros.detections.pinhole import Camera, Unusable, read_camera, read
 from layerpoly_ros.errors import Refused, quoted
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.boxes import rotation
-from layerpoly_ros.geometry.gaussians import Axes, Point, Spread
+from layerpoly_ros.geometry.gaussians import Axes, Covariance, Point
 from layerpoly_ros.geometry.views import View
 
 _FRAME = ("stamp", "header", "sensor", "pose", "view", "camera", "depth_image", "sightings")
@@ -49,13 +49,13 @@ class Frame(NamedTuple):
     depth_image: np.ndarray | None = None
 
 
-class Seen(NamedTuple):
+class Sighting(NamedTuple):
     """One detected thing, in the sensor's frame. What was not given is empty."""
 
     position: Point
     size: Point
     orientation: Axes
-    covariance: Spread
+    covariance: Covariance
     ranged: bool  # If not, the position and size are those of a thing 1 m away.
     scores: list[tuple[str, float]]
     tracker_id: str
@@ -65,7 +65,7 @@ class Checked(NamedTuple):
     """A frame, its usable sightings by row, and what to warn of."""
 
     frame: Frame
-    sightings: dict[int, Seen]
+    sightings: dict[int, Sighting]
     given: int  # How many sightings there were.
     warnings: list[str]
 
@@ -112,7 +112,7 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
 
 def _sighting(
     item: Mapping[str, Any], scores: list[tuple[str, float]], camera: Camera | None
-) -> Seen:
+) -> Sighting:
     """A usable position wins over a box."""
     given_id = item.get("id")
     if given_id is not None and isinstance(given_id, Integral) and not isinstance(given_id, bool):
@@ -130,7 +130,7 @@ def _sighting(
             raise Refused("size holds a negative number")
         axes = _rotation(quaternion, "the quaternion of orientation") if quaternion else ()
         covariance = optional(item, "covariance", 9, FINITE)
-        return Seen(
+        return Sighting(
             point, size, axes, covariance and _bounded(covariance), True, scores, tracker_id
         )
     if not boxed:
@@ -138,17 +138,17 @@ def _sighting(
     if camera is None:
         raise Refused("a box needs the frame's camera: fx, fy, cx, cy, width and height")
     point, size, ranged = camera.place(box, item.get("depth"))
-    return Seen(point, size, (), (), ranged, scores, tracker_id)
+    return Sighting(point, size, (), (), ranged, scores, tracker_id)
 
 
-def _bounded(c: Sequence[float]) -> Spread:
+def _bounded(c: Sequence[float]) -> Covariance:
     """A covariance, held within bounds along every axis. Rounding in a log is forgiven."""
     if max(abs(c[1] - c[3]), abs(c[2] - c[6]), abs(c[5] - c[7])) > 1e-3 * max(map(abs, c)):
         raise Refused("covariance is not symmetric")
-    spread = c[0], c[1], c[2], c[4], c[5], c[8]
+    covariance = c[0], c[1], c[2], c[4], c[5], c[8]
     least, most = VARIANCES
-    if c[0] + c[4] + c[8] <= most and gaussians.is_positive(gaussians.widened(spread, -least)):
-        return spread
+    if c[0] + c[4] + c[8] <= most and gaussians.is_positive(gaussians.widened(covariance, -least)):
+        return covariance
     variances, directions = np.linalg.eigh(np.reshape(c, (3, 3)))
     if not variances[0] >= -1e-3 * min(variances[2], most):
         raise Refused(

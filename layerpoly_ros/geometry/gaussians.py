@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from layerpoly_ros.compiled import twinned
 
 Point = Sequence[float]
-Spread = Sequence[float]  # xx, xy, xz, yy, yz, zz
+Covariance = Sequence[float]  # xx, xy, xz, yy, yz, zz
 
 Axes = Sequence[Sequence[float]]  # A rotation, by rows.
 
@@ -50,7 +50,7 @@ def polar(start: Point, end: Point) -> tuple[Point, float]:
 
 
 @twinned
-def plus(a: Spread, b: Spread, times: float = 1.0) -> Spread:
+def plus(a: Covariance, b: Covariance, times: float = 1.0) -> Covariance:
     return (
         a[0] + times * b[0],
         a[1] + times * b[1],
@@ -65,27 +65,27 @@ def scaled(a: Sequence[float], factor: float) -> Sequence[float]:
     return [factor * each for each in a]
 
 
-def stretched(a: Spread, ray: Point, variance: float) -> Spread:
+def stretched(a: Covariance, ray: Point, variance: float) -> Covariance:
     """With more variance along a unit vector."""
     x, y, z = ray
     return plus(a, (x * x, x * y, x * z, y * y, y * z, z * z), variance)
 
 
 @twinned
-def widened(a: Spread, variance: float) -> Spread:
+def widened(a: Covariance, variance: float) -> Covariance:
     return a[0] + variance, a[1], a[2], a[3] + variance, a[4], a[5] + variance
 
 
-def level_variance(a: Spread) -> float:
+def level_variance(a: Covariance) -> float:
     """The mean variance along the floor."""
     return (a[0] + a[3]) / 2
 
 
-def by_rows(a: Spread) -> tuple[float, ...]:
+def by_rows(a: Covariance) -> tuple[float, ...]:
     return a[0], a[1], a[2], a[1], a[3], a[4], a[2], a[4], a[5]
 
 
-def times(a: Spread, v: Point) -> Point:
+def times(a: Covariance, v: Point) -> Point:
     x, y, z = v
     return (
         a[0] * x + a[1] * y + a[2] * z,
@@ -114,28 +114,30 @@ def unrotated(v: Point, axes: Axes) -> Point:
 
 
 @twinned
-def turned(a: Spread, axes: Axes) -> Spread:
-    """The spread of `rotated(v, axes)`. The axes may be any matrix."""
+def turned(a: Covariance, axes: Axes) -> Covariance:
+    """The covariance of `rotated(v, axes)`. The axes may be any matrix."""
     first, second, third = (rotated(times(a, row), axes) for row in axes)
     return *first, *second[1:], third[2]
 
 
-def is_positive(a: Spread) -> bool:
+def is_positive(a: Covariance) -> bool:
     """Whether it is positive definite, by Sylvester's criterion."""
     cofactors, determinant = _adjugate(a)
     return a[0] > 0 and cofactors[5] > 0 and determinant > 0
 
 
 @twinned
-def surprise(offset: Point, spread: Spread) -> tuple[float, float]:
+def squared_mahalanobis(offset: Point, covariance: Covariance) -> tuple[float, float]:
     """The squared Mahalanobis length of an offset, and the product of the deviations."""
-    cofactors, determinant = _adjugate(spread)
+    cofactors, determinant = _adjugate(covariance)
     return dot(times(cofactors, offset), offset) / determinant, math.sqrt(determinant)
 
 
-def surprise_across(offset: Point, spread: Spread, ray: Point) -> tuple[float, float]:
-    """As `surprise`, in the plane across a unit vector."""
-    cofactors, determinant = _adjugate(spread)
+def squared_mahalanobis_across(
+    offset: Point, covariance: Covariance, ray: Point
+) -> tuple[float, float]:
+    """As `squared_mahalanobis`, in the plane across a unit vector."""
+    cofactors, determinant = _adjugate(covariance)
     weighted = times(cofactors, ray)
     flat = dot(weighted, ray)
     squared = dot(times(cofactors, offset), offset) - dot(weighted, offset) ** 2 / flat
@@ -144,9 +146,9 @@ def surprise_across(offset: Point, spread: Spread, ray: Point) -> tuple[float, f
 
 @twinned
 def corrected(
-    offset: Point, spread: Spread, noise: Spread, weight: float, blind: Point = ZERO
-) -> tuple[Point, Spread]:
-    """Kalman's step and the new spread, for a reading that counts `weight` times.
+    offset: Point, covariance: Covariance, noise: Covariance, weight: float, blind: Point = ZERO
+) -> tuple[Point, Covariance]:
+    """Kalman's step and the new covariance, for a reading that counts `weight` times.
 
     It says nothing along the unit vector `blind`, if that is given.
     """
@@ -154,29 +156,29 @@ def corrected(
     if any(blind):
         weighted = times(information, blind)
         information = stretched(information, weighted, -1 / dot(weighted, blind))
-    spread = _inverse(plus(_inverse(spread), information, weight))
-    return moved(ZERO, times(spread, times(information, offset)), weight), spread
+    covariance = _inverse(plus(_inverse(covariance), information, weight))
+    return moved(ZERO, times(covariance, times(information, offset)), weight), covariance
 
 
 @twinned
-def widest(a: Spread) -> float:
+def widest(a: Covariance) -> float:
     """Gershgorin's bound on the largest variance."""
     xy, xz, yz = abs(a[1]), abs(a[2]), abs(a[4])
     return max(a[0] + xy + xz, a[3] + xy + yz, a[5] + xz + yz)
 
 
 @twinned
-def aside(a: Spread, ray: Point) -> float:
+def aside(a: Covariance, ray: Point) -> float:
     """The mean variance across a unit vector."""
     return max(a[0] + a[3] + a[5] - dot(times(a, ray), ray), 0.0) / 2
 
 
-def _inverse(a: Spread) -> Spread:
+def _inverse(a: Covariance) -> Covariance:
     cofactors, determinant = _adjugate(a)
     return [each / determinant for each in cofactors]
 
 
-def _adjugate(a: Spread) -> tuple[Spread, float]:
+def _adjugate(a: Covariance) -> tuple[Covariance, float]:
     xx, xy, xz, yy, yz, zz = a
     first, second, third = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
     cofactors = first, second, third, xx * zz - xz * xz, xy * xz - xx * yz, xx * yy - xy * xy

@@ -18,7 +18,7 @@ from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.track_table import Changes
 from layerpoly_ros.objects.tracking.tracker import Tracker
 
-_CREDIT = 20.0  # The log odds that a thing is real, once a person has named it.
+_NAMED_LOG_ODDS = 20.0  # The log odds that a thing is real, once a person has named it.
 _OTHERWISE = 1e-12  # The likelihood of another class. With 0, a world could refuse the correction.
 _FAINT = 0.4  # The presence of a removed thing, so a real one wins a sighting that fits both.
 _VACANT = 0.05  # The chance of its misses, were it there, at which its spot is empty.
@@ -27,23 +27,23 @@ _VACANT_SECONDS = 3600.0  # After its spot has been empty so long, what is seen 
 
 def rename(track: Track, category: str) -> None:
     """Fix a thing's class. That also takes back a removal."""
-    if track.denied_until > -math.inf:
+    if track.removed_until > -math.inf:
         track.existence.resting, track.existence.moving = 1.0, 0.0
-    track.given, track.denied_until = category, -math.inf
-    track.existence.credit = max(track.existence.credit, _CREDIT)
+    track.given_class, track.removed_until = category, -math.inf
+    track.existence.log_odds_real = max(track.existence.log_odds_real, _NAMED_LOG_ODDS)
 
 
 def remove(track: Track, since: float) -> None:
     """Deny that a thing exists, for as long as whatever caused its sightings is there."""
-    track.given, track.confirmed = "", True
-    track.denied_at = since
+    track.given_class, track.confirmed = "", True
+    track.removed_at = since
     _deny(track)
 
 
 def add(tracker: Tracker, category: str, position: Point, size: Point) -> Track:
     """Start a thing that the detector may never see."""
-    if not tracker.roster.make_room():
-        raise QueryError(f"there is no room, past max_objects ({tracker.roster.max_objects})")
+    if not tracker.track_table.make_room():
+        raise QueryError(f"there is no room, past max_objects ({tracker.track_table.max_objects})")
     tracker.last_number += 1
     track = tracker.adopt(tracker.last_number, position, category)
     track.size = size
@@ -54,33 +54,39 @@ def add(tracker: Tracker, category: str, position: Point, size: Point) -> Track:
 def uphold(changes: Changes, now: float) -> None:
     """Carry the corrections through what a frame did."""
     for keep, drop in changes.merged:
-        denied, other = sorted((keep, drop), key=lambda track: -track.denied_until)
-        keep.given = keep.given or drop.given
-        if now < other.denied_until or (
-            now < denied.denied_until and other.born > denied.denied_at and not other.given
+        denied, other = sorted((keep, drop), key=lambda track: -track.removed_until)
+        keep.given_class = keep.given_class or drop.given_class
+        if now < other.removed_until or (
+            now < denied.removed_until
+            and other.birth_time > denied.removed_at
+            and not other.given_class
         ):
-            remove(keep, denied.denied_at)
+            remove(keep, denied.removed_at)
         else:  # If one was removed, it was a double of the other.
-            keep.denied_until = -math.inf
+            keep.removed_until = -math.inf
     for track in changes.touched:
-        if now < track.denied_until:
-            if track.seen == now:
+        if now < track.removed_until:
+            if track.last_seen == now:
                 _deny(track)
-            elif track.existence.unseen < _VACANT:
-                track.denied_until = min(track.denied_until, now + _VACANT_SECONDS)
-        elif track.given and not track.sightings:  # To miss what was never detected says nothing.
-            track.existence = Existence(1.0, 0.0, now, _CREDIT, track.born)
+            elif track.existence.miss_likelihood < _VACANT:
+                track.removed_until = min(track.removed_until, now + _VACANT_SECONDS)
+        elif (
+            track.given_class and not track.sightings
+        ):  # To miss what was never detected says nothing.
+            track.existence = Existence(1.0, 0.0, now, _NAMED_LOG_ODDS, track.birth_time)
 
 
 def evidence(track: Track, words: Vocabulary) -> np.ndarray:
     """The likelihood of a thing's class: a person's word, or else its frames."""
-    if not track.given:
+    if not track.given_class:
         return track.likelihood
     values = np.full(len(words.classes), _OTHERWISE)
-    values[words.index.get(track.given, slice(None))] = 1.0  # Flat, if the model lacks the label.
+    values[words.index.get(track.given_class, slice(None))] = (
+        1.0  # Flat, if the model lacks the label.
+    )
     return values
 
 
 def _deny(track: Track) -> None:
-    life, track.denied_until = track.existence, math.inf
-    life.resting, life.moving = min(life.resting + life.moving, _FAINT), 0.0
+    existence, track.removed_until = track.existence, math.inf
+    existence.resting, existence.moving = min(existence.resting + existence.moving, _FAINT), 0.0

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import Point
-from layerpoly_ros.objects.tracking.assumptions import STRAY
+from layerpoly_ros.objects.tracking.assumptions import GATE_CHI2
 from layerpoly_ros.objects.tracking.track import Track
 
 MOST_EVENTS = 10_000
@@ -96,6 +96,6 @@ def _far_from(position: Point, track: Track) -> bool:
     distance = math.dist(position, track.position) - max(track.size) / 2
     return (
         distance > _MOVE
-        and track.roaming <= 0.5
-        and distance**2 > STRAY * gaussians.widest(track.anchor.spread)
+        and track.p_moving <= 0.5
+        and distance**2 > GATE_CHI2 * gaussians.widest(track.static.covariance)
     )

@@ -18,12 +18,12 @@ from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.objects.places.polygons import Plan, span
 from layerpoly_ros.objects.places.reader import read_places
 from layerpoly_ros.objects.places.rooms import RoomModel, Rooms
-from layerpoly_ros.objects.queries import Beliefs, Catalogue, RememberedObject
+from layerpoly_ros.objects.queries import Beliefs, Queries, RememberedObject
 from layerpoly_ros.objects.store.storage import Storage
 from layerpoly_ros.objects.sync.announcer import Account, Announcer, Link
-from layerpoly_ros.objects.sync.relations import Layout
+from layerpoly_ros.objects.sync.relations import SpatialRelations
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
-from layerpoly_ros.objects.tracking.measurement import Sighting
+from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 from layerpoly_ros.objects.tracking.track_table import Changes
 from layerpoly_ros.objects.tracking.tracker import Tracker
@@ -33,7 +33,7 @@ _LOG = logging.getLogger(__name__)
 _SEVERAL = 5  # Things outside every place, before the places are doubted.
 
 
-class ObjectMemory(Catalogue):
+class ObjectMemory(Queries):
     """Gives each real thing one id, and says what a world must be told of it.
 
     `warn` hears of classes that the model lacks, and of a store that cannot be written.
@@ -55,8 +55,8 @@ class ObjectMemory(Catalogue):
         self._places_tried = not self._plan.places
         rooms = Rooms(RoomModel(model, words), words, self._plan.places)
         super().__init__(words, self._plan, Tracker(self._plan, options.max_objects, warn), rooms)
-        self._layout = Layout(
-            self._tracker.roster.index,
+        self._relations = SpatialRelations(
+            self._tracker.track_table.index,
             options.on_gap if words.on_relation else 0.0,
             options.near_gap if words.near_relation else 0.0,
         )
@@ -105,12 +105,12 @@ class ObjectMemory(Catalogue):
         kept, screens, rows = [], [], []
         for row, sighting in checked.sightings.items():
             scores, likelihood = self.words.read(sensor, sighting.scores)
-            seen = Sighting.of(checked.frame, sighting)
-            seen.classify(checked.frame, scores, likelihood)
+            measurement = Measurement.of(checked.frame, sighting)
+            measurement.classify(checked.frame, scores, likelihood)
             if scores.ignored:
-                screens += [seen] * seen.ranged
+                screens += [measurement] * measurement.ranged
             else:
-                kept.append(seen)
+                kept.append(measurement)
                 rows.append(row)
         changes = self._tracker.step(checked.frame, interval, kept, screens)
         corrections.uphold(changes, now := self.now)
@@ -118,7 +118,7 @@ class ObjectMemory(Catalogue):
         self.events.stamp = checked.frame.stamp
         names = [""] * checked.given
         for row, track in zip(rows, changes.identities, strict=True):
-            if track and now >= track.denied_until:
+            if track and now >= track.removed_until:
                 names[row] = self.words.name(track.number)
                 if track.placed:
                     self._locate(track, place)
@@ -138,7 +138,7 @@ class ObjectMemory(Catalogue):
     def remove(self, name: str) -> RememberedObject:
         """Say that an object is not there, though it may go on being sighted. Raises QueryError."""
         track = self._track(name)
-        if self.now >= track.denied_until:
+        if self.now >= track.removed_until:
             self.events.record("removed", track)
             self.events.unmark(track)
             corrections.remove(track, self.now)
@@ -226,7 +226,7 @@ class ObjectMemory(Catalogue):
             number = words.number(each.id)
             if not number or number in told or each.type != words.type or not each.position:
                 continue
-            if (track := tracker.tracks.get(number)) and self.now < track.denied_until:
+            if (track := tracker.tracks.get(number)) and self.now < track.removed_until:
                 self._announcer.disown([number])  # It was removed while this world was away.
             else:
                 belief = beliefs(words.variable(number))
@@ -242,7 +242,7 @@ class ObjectMemory(Catalogue):
                 track.place = each.args[1] if each.type == kinds[0] else track.place
         for track in adopted.values():
             self.events.mark(track)
-        changes = tracker.roster.close(tracker.now)
+        changes = tracker.track_table.close(tracker.now)
         changes.identities = list(adopted.values())
         self._arrange(changes)
         self.revision += bool(adopted)
@@ -255,8 +255,8 @@ class ObjectMemory(Catalogue):
             self.resend()
 
     def _corrected(self, track: Track) -> RememberedObject:
-        self._tracker.roster.add(track)
-        changes = self._tracker.roster.close(self.now)
+        self._tracker.track_table.add(track)
+        changes = self._tracker.track_table.close(self.now)
         changes.identities = [track]
         self._commit(None, changes)
         return self._describe(track, None)
@@ -305,19 +305,19 @@ class ObjectMemory(Catalogue):
         for track in filter(self.events.knows, changes.shifted):  # The map moved, and not they.
             self.events.mark(track)
         for track in changes.dropped:
-            related |= self._layout.discard(track)
+            related |= self._relations.discard(track)
             self._announcer.dropped(track.number, heir := heirs.get(track, 0))
             self.events.absent(track, self.words.name(heir) if heir else "")
         for track in changes.touched:
             if track.number not in tracker.tracks:
                 continue
             if track.exists(tracker.now) < BELIEVED:
-                related |= self._layout.discard(track)
+                related |= self._relations.discard(track)
                 self._announcer.dropped(track.number)
                 self.events.absent(track)
             elif track in news or not self.events.knows(track):
-                related |= self._layout.put(track)
-                if track.seen == tracker.now and not changes.merged:
+                related |= self._relations.put(track)
+                if track.last_seen == tracker.now and not changes.merged:
                     self._announcer.sighted(track)
                 else:
                     self._announcer.changed(track.number)
@@ -332,7 +332,7 @@ class ObjectMemory(Catalogue):
         links: list[Link] = []
         if track.place and words.place_relation:
             links.append((words.place_relation, track.place))
-        if spot := self._layout.spots.get(track):
+        if spot := self._relations.spots.get(track):
             if spot.base:
                 links.append((words.on_relation, spot.base.number))
             numbers = sorted(other.number for other in spot.near)

@@ -19,7 +19,7 @@ from layerpoly_ros.objects.places.polygons import Place, Plan
 from layerpoly_ros.objects.places.rooms import Rooms
 from layerpoly_ros.objects.places.search import Prospect, prospects
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
-from layerpoly_ros.objects.tracking.assumptions import PAUSE, RECALL
+from layerpoly_ros.objects.tracking.assumptions import RECALL, REST_SECONDS
 from layerpoly_ros.objects.tracking.merging import distinct
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 from layerpoly_ros.objects.tracking.tracker import Tracker
@@ -57,7 +57,7 @@ class RememberedObject(NamedTuple):
     sightings: int
 
 
-class Catalogue:
+class Queries:
     """The questions. None of them changes anything."""
 
     def __init__(self, words: Vocabulary, plan: Plan, tracker: Tracker, rooms: Rooms) -> None:
@@ -81,11 +81,13 @@ class Catalogue:
 
     def unplaced(self) -> str:
         """Why things that are seen as boxes have no position, or "" if there are none such."""
-        waiting = [t for t in self._tracker.roster.unplaced if t.sightings >= RECALL]
+        waiting = [t for t in self._tracker.track_table.unplaced if t.sightings >= RECALL]
         if not waiting:
             return ""
         what = f"{counted(len(waiting), 'thing')} seen with no depth cannot be placed yet"
-        if all(t.roaming > 0.5 or (t.anchor.survey and t.anchor.survey.velocity) for t in waiting):
+        if all(
+            t.p_moving > 0.5 or (t.static.baseline and t.static.baseline.velocity) for t in waiting
+        ):
             return f"{what}: it may be under way, and only a depth can place what moves"
         return f"{what}: the camera stands still or only turns. Move it sideways, or give depths"
 
@@ -131,12 +133,14 @@ class Catalogue:
                 if chance >= LISTED / 2:
                     worths[track] = exists * chance
         for track, own in distinct(worths, self._tracker.sensors.values()).items():
-            worths[track] *= 1.0 if track.given else own
+            worths[track] *= 1.0 if track.given_class else own
         likely = _LIKELY * max(worths.values(), default=0.0)
 
         def rank(track: Track) -> tuple[bool, float]:
             worth = worths[track]
-            return worth >= likely, worth / (PAUSE + now - track.seen) if worth >= likely else worth
+            return worth >= likely, worth / (
+                REST_SECONDS + now - track.last_seen
+            ) if worth >= likely else worth
 
         best = heapq.nlargest(count, worths, key=rank)
         return Listing((self._describe(track, beliefs, name) for track in best), len(worths))
@@ -242,7 +246,7 @@ class Catalogue:
         name = self.words.spelling(category)
         if name in self.words.index:
             return name
-        labels = [label for label in self._tracker.habits if self.words.lacks(label)]
+        labels = [label for label in self._tracker.class_motions if self.words.lacks(label)]
         for label in labels:
             if plain(label) == plain(name):
                 return label
@@ -250,8 +254,8 @@ class Catalogue:
 
     def _chance(self, track: Track, name: str, beliefs: Beliefs | None) -> float:
         """That a thing is of a class. The labels that the model lacks have their share apart."""
-        if track.given:
-            return float(track.given == name)
+        if track.given_class:
+            return float(track.given_class == name)
         words, rest = self.words, 1.0
         if name not in words.index:
             return sum(
@@ -272,8 +276,8 @@ class Catalogue:
         return np.asarray(prior * likelihood / prior.dot(likelihood))
 
     def _category(self, track: Track, belief: Sequence[float] | np.ndarray) -> str:
-        if track.given or (self.words.lacks(track.label) and not self.words.has_stand_in):
-            return track.given or track.label
+        if track.given_class or (self.words.lacks(track.label) and not self.words.has_stand_in):
+            return track.given_class or track.label
         return self.words.classes[int(np.argmax(belief))]
 
     def _naming(self, track: Track) -> tuple[str, str]:
@@ -285,7 +289,7 @@ class Catalogue:
         return RememberedObject(
             self.words.name(track.number),
             tuple(track.position),
-            gaussians.by_rows(track.spread),
+            gaussians.by_rows(track.covariance),
             tuple(track.size),
             track.exists(self.now),
             name,

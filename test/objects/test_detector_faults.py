@@ -142,7 +142,7 @@ def test_a_thing_that_is_slow_to_be_believed_still_counts_toward_its_class():
     assert not robot.believed()
     robot.look([weak], 200)
     assert at(robot.believed(), weak)
-    assert robot.map.memory._tracker.habit("cup").things == 1
+    assert robot.map.memory._tracker.class_motion("cup").things == 1
 
 
 # Misses

@@ -106,13 +106,15 @@ def test_what_is_kept_stops_growing_though_things_keep_changing(monkeypatch):
 def test_a_frame_looks_only_at_the_objects_around_it(monkeypatch):
     from layerpoly_ros.objects.tracking import association
 
-    robot, counts, associate = Robot(), [], association.explanations
+    robot, counts, associate = Robot(), [], association.hypothesise_all
     row = [thing(3, y - 1.5) for y in range(4)]
     for aisle in range(150):
         things = [{**each, "position": (3 + 10 * aisle, *each["position"][1:])} for each in row]
         robot.look(things, 3, x=10 * aisle)
     monkeypatch.setattr(
-        association, "explanations", lambda *args: counts.append(len(args[2])) or associate(*args)
+        association,
+        "hypothesise_all",
+        lambda *args: counts.append(len(args[2])) or associate(*args),
     )
     assert robot.look(row) == [f"object{number}" for number in (1, 2, 3, 4)]
     assert (len(robot.believed()), counts) == (600, [4])

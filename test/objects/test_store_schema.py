@@ -78,7 +78,7 @@ def test_a_memory_comes_back_field_for_field(tmp_path, places):
     first.map.close()
     again = Robot(options)
     before, after = first.map.memory._tracker, again.map.memory._tracker
-    for table in ("tracks", "sensors", "habits"):
+    for table in ("tracks", "sensors", "class_motions"):
         assert state(getattr(after, table)) == state(getattr(before, table))
     again.map.close()
 

@@ -25,7 +25,7 @@ class Draw(random.Random):
         point = self.point()
         return [part / math.hypot(*point) for part in point] if self.random() < 0.9 else (0, 0, 0)
 
-    def spread(self):
+    def covariance(self):
         root = np.array([self.point() for _ in range(3)])
         return (root @ root.T / 10 + np.eye(3) / 100)[np.triu_indices(3)].tolist()
 
@@ -41,7 +41,7 @@ class Draw(random.Random):
 
 
 def arguments(name, d):
-    sighting = d.point(), d.ray(), 1 + d.random(), d.size(), d.spread(), d.random() < 0.5
+    sighting = d.point(), d.ray(), 1 + d.random(), d.size(), d.covariance(), d.random() < 0.5
     boxes = d.point(), d.size(), d.point(), d.size()
     axes = Rotation.from_rotvec(d.point()).as_matrix().tolist()
     return {
@@ -53,16 +53,16 @@ def arguments(name, d):
         "moved": (d.point(), d.point(), d.random())[: d.choice([2, 3])],
         "dot": (d.point(), d.point()),
         "polar": (d.size(), d.size()),
-        "plus": (d.spread(), d.spread(), d.random())[: d.choice([2, 3])],
-        "widened": (d.spread(), d.random()),
+        "plus": (d.covariance(), d.covariance(), d.random())[: d.choice([2, 3])],
+        "widened": (d.covariance(), d.random()),
         "rotated": (d.point(), axes),
-        "turned": (d.spread(), [d.point() for _ in range(3)]),
-        "aside": (d.spread(), d.ray()),
+        "turned": (d.covariance(), [d.point() for _ in range(3)]),
+        "aside": (d.covariance(), d.ray()),
         "upright": (d.size(), axes),
-        "errors": (*sighting, d.point(), d.spread(), d.size(), 0.04),
-        "corrected": (d.point(), d.spread(), d.spread(), d.random(), d.ray()),
-        "surprise": (d.point(), d.spread()),
-        "widest": (d.spread(),),
+        "errors": (*sighting, d.point(), d.covariance(), d.size(), 0.04),
+        "corrected": (d.point(), d.covariance(), d.covariance(), d.random(), d.ray()),
+        "squared_mahalanobis": (d.point(), d.covariance()),
+        "widest": (d.covariance(),),
         "overlap": (d.size(), d.size(), d.size(), d.size(), 0.1),
         "resized": (*boxes, d.size(), d.ray(), 0.2, 0.1, 0.5, 0.05),
         "near_pairs": (d.some(lambda: (*d.ball(), 2, *d.ray())), d.some(d.ball), d.point(), 1.7),

@@ -17,14 +17,15 @@ import numpy as np
 from layerpoly_ros.detections.pooling import Pool
 from layerpoly_ros.objects.history import MOST_EVENTS
 from layerpoly_ros.objects.sync.announcer import Account
+from layerpoly_ros.objects.tracking.class_motion import ClassMotion
 from layerpoly_ros.objects.tracking.clock import SensorClock
 from layerpoly_ros.objects.tracking.detection_probability import LOOKS
 from layerpoly_ros.objects.tracking.existence import Existence
-from layerpoly_ros.objects.tracking.motion import Anchor, Course
-from layerpoly_ros.objects.tracking.sensor_model import MOST_LABELS, Habit, Sensor, Tally
+from layerpoly_ros.objects.tracking.motion import ConstantVelocityFilter, StaticFilter
+from layerpoly_ros.objects.tracking.sensor_model import MOST_LABELS, LabelStatistics, SensorModel
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.tracker import MOST_SENSORS
-from layerpoly_ros.objects.tracking.triangulation import Survey
+from layerpoly_ros.objects.tracking.triangulation import Baseline
 from layerpoly_ros.store.tables import folded
 
 FORMAT = 3
@@ -92,74 +93,76 @@ def unpacked(text: str) -> np.ndarray:
     return np.array(np.frombuffer(b64decode(text), _DOUBLE))
 
 
-BASELINE = Schema(Survey, origin="origin", time="time", velocity="velocity")
+BASELINE = Schema(Baseline, origin="origin", time="time", velocity="velocity")
 STATIC = Schema(
-    Anchor,
+    StaticFilter,
     position="position",
-    covariance="spread",
+    covariance="covariance",
     since="since",
-    looks="support",
-    map_variance="slack",
-    rival_position="rival",
-    rival_looks="rival_support",
-    baseline=BASELINE.at("survey"),
+    looks="looks",
+    map_variance="map_variance",
+    rival_position="rival_position",
+    rival_looks="rival_looks",
+    baseline=BASELINE.at("baseline"),
 )
 CONSTANT_VELOCITY = Schema(
-    Course,
+    ConstantVelocityFilter,
     position="position",
     velocity="velocity",
     variances="variances",
-    process_noise="agility",
+    process_noise="process_noise",
 )
 EXISTENCE = Schema(
     Existence,
     resting="resting",
     moving="moving",
     time="time",
-    log_odds_real="credit",
-    rest_start="since",
+    log_odds_real="log_odds_real",
+    rest_start="rest_start",
     mobility="mobility",
-    miss_likelihood="unseen",
-    hit_viewpoint="hit_view",
+    miss_likelihood="miss_likelihood",
+    hit_viewpoint="hit_viewpoint",
     hit_time="hit_time",
-    clutter_penalty="suspicion",
-    viewpoints=Column("spots", packed, lambda text: unpacked(text).reshape(-1, LOOKS + 1).tolist()),
+    clutter_penalty="clutter_penalty",
+    viewpoints=Column(
+        "viewpoints", packed, lambda text: unpacked(text).reshape(-1, LOOKS + 1).tolist()
+    ),
 )
 POOL = Schema(Pool, frames="frames", logs=Column("logs", packed, unpacked))
 TRACK = Schema(
     Track,
     number="number",
-    static=STATIC.at("anchor"),
-    constant_velocity=CONSTANT_VELOCITY.at("course"),
-    p_moving="roaming",
+    static=STATIC.at("static"),
+    constant_velocity=CONSTANT_VELOCITY.at("constant_velocity"),
+    p_moving="p_moving",
     existence=EXISTENCE.at("existence"),
-    birth_time="born",
-    last_seen="seen",
-    last_ranged="ranged",
-    run_start="start",
+    birth_time="birth_time",
+    last_seen="last_seen",
+    last_ranged="last_ranged",
+    run_start="run_start",
     size="size",
-    uncut_looks="whole",
-    wrong_depth_rate="wrong_depth",
-    wrong_depth_run="astray",
-    last_residual="error",
+    uncut_looks="uncut_looks",
+    wrong_depth_rate="wrong_depth_rate",
+    wrong_depth_run="wrong_depth_run",
+    last_residual="last_residual",
     labels="labels",
     label="label",
     pool=POOL.at("pool"),
     sightings="sightings",
     stamp="stamp",
     seen_from="seen_from",
-    mapped_by="finder",
+    mapped_by="mapped_by",
     confirmed="confirmed",
     counted="counted",
-    counted_as_mover="moved",
-    tracker_ids="hints",
-    duplicate_log_odds="twins",
+    counted_as_mover="counted_as_mover",
+    tracker_ids="tracker_ids",
+    duplicate_log_odds="duplicate_log_odds",
     place="place",
     next_place="next_place",
     next_place_frames="next_place_frames",
-    given_class="given",
-    removed_at="denied_at",
-    removed_until="denied_until",
+    given_class="given_class",
+    removed_at="removed_at",
+    removed_until="removed_until",
 )
 CLOCK = Schema(
     SensorClock,
@@ -170,30 +173,30 @@ CLOCK = Schema(
     latest_late="latest_late",
 )
 LABEL_STATISTICS = Schema(
-    Tally,
+    LabelStatistics,
     clutter="clutter",
-    wrong_depth_rate="wrong_depth",
+    wrong_depth_rate="wrong_depth_rate",
     depths="depths",
-    usual_log_odds="odds",
+    usual_log_odds="usual_log_odds",
     scores="scores",
 )
 SENSOR = Schema(  # Its clock changes with every frame, so that has a table of its own.
-    Sensor,
-    last_registered="active",
+    SensorModel,
+    last_registered="last_registered",
     frames="frames",
-    covariance_scale="scale",
-    translation="offset",
-    yaw="turn",
+    covariance_scale="covariance_scale",
+    translation="translation",
+    yaw="yaw",
     pivot="pivot",
-    translation_variance="doubt",
-    drift_variance="drift",
-    farthest_range="reach",
-    elevation_mean="elevation",
-    elevation_variance="band",
+    translation_variance="translation_variance",
+    drift_variance="drift_variance",
+    farthest_range="farthest_range",
+    elevation_mean="elevation_mean",
+    elevation_variance="elevation_variance",
     rays="rays",
-    labels=LABEL_STATISTICS.by_key("tallies"),
+    labels=LABEL_STATISTICS.by_key("label_statistics"),
 )
-CLASS_MOTION = Schema(Habit, prior="prior", movers="movers", things="things", speed="speed")
+CLASS_MOTION = Schema(ClassMotion, prior="prior", movers="movers", things="things", speed="speed")
 ACCOUNT = Schema(
     Account,
     position="position",

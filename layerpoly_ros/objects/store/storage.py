@@ -12,7 +12,7 @@ from layerpoly_ros.objects.places.coverage import Coverage
 from layerpoly_ros.objects.store import editing, migrations, schema
 from layerpoly_ros.objects.sync.announcer import Announcer
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
-from layerpoly_ros.objects.tracking.sensor_model import Sensor
+from layerpoly_ros.objects.tracking.sensor_model import SensorModel
 from layerpoly_ros.objects.tracking.track_table import Changes
 from layerpoly_ros.objects.tracking.tracker import Tracker
 from layerpoly_ros.store import Journal
@@ -131,7 +131,9 @@ class Storage:
         }
         if lessons:
             tables["sensors"] = {k: schema.SENSOR.write(s) for k, s in tracker.sensors.items()}
-            tables["classes"] = {k: schema.CLASS_MOTION.write(c) for k, c in tracker.habits.items()}
+            tables["classes"] = {
+                k: schema.CLASS_MOTION.write(c) for k, c in tracker.class_motions.items()
+            }
             tables["coverage"] = {key: self._coverage.row(key) for key in self._coverage.unsaved}
         return tables
 
@@ -141,15 +143,15 @@ class Storage:
         tracker.now, tracker.last_number = counters["now"], counters["last_number"]
         for name, clock in tables["clocks"].items():
             row = tables["sensors"].get(name)
-            tracker.sensors[name] = sensor = schema.SENSOR.read(row) if row else Sensor()
+            tracker.sensors[name] = sensor = schema.SENSOR.read(row) if row else SensorModel()
             sensor.clock = schema.CLOCK.read(clock)
         for label, row in tables["classes"].items():
-            tracker.habits[label] = schema.CLASS_MOTION.read(row)
+            tracker.class_motions[label] = schema.CLASS_MOTION.read(row)
         for key in sorted(tables["tracks"], key=int):
             track = schema.TRACK.read(tables["tracks"][key])
-            tracker.roster.add(track)
-            tracker.habit(track.label)
-        tracker.roster.close(tracker.now)
+            tracker.track_table.add(track)
+            tracker.class_motion(track.label)
+        tracker.track_table.close(tracker.now)
         for key, row in tables["told"].items():
             self._announcer.told[int(key)] = schema.ACCOUNT.read(row)
         self._coverage.restore(tables["coverage"])

@@ -85,7 +85,7 @@ class Announcer:
         """As `changed`, after a sighting. One more of many like ones can wait for the beat."""
         told, relation = self.told.get(track.number), self._words.place_relation
         alike = track.pool.frames > WINDOW and track.labels.get(track.label, 0.0) > _ALIKE
-        if told and alike and not track.given:
+        if told and alike and not track.given_class:
             housed = (relation, track.place) in told.links or not (track.place or self._places)
             if housed and math.dist(told.position, track.position) < _MARKED[0]:
                 self._lagging[track.number] = None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from layerpoly_ros.geometry.boxes import RELEASE_FACTOR, Box, base_of, gap, is_close, resting_gap
 from layerpoly_ros.geometry.gaussians import Point, moved
-from layerpoly_ros.objects.tracking.spatial_index import Index
+from layerpoly_ros.objects.tracking.spatial_index import SpatialIndex
 from layerpoly_ros.objects.tracking.track import Track
 
 _MOST_NEAR = 6  # For one thing. More would make a crowded shelf too dense for exact beliefs.
@@ -25,10 +25,10 @@ class Spot:
     near: set[Track] = field(default_factory=set)
 
 
-class Layout:
+class SpatialRelations:
     """A gap of 0 turns its relation off. A change gives the tracks whose relations it touched."""
 
-    def __init__(self, index: Index, on_gap: float, near_gap: float) -> None:
+    def __init__(self, index: SpatialIndex, on_gap: float, near_gap: float) -> None:
         self._index, self._on_gap, self._near_gap = index, on_gap, near_gap
         self.spots: dict[Track, Spot] = {}
         self._largest = 0.0  # Half the diagonal of any box so far.

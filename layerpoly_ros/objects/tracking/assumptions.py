@@ -11,13 +11,13 @@ HALF_LIFE = 7 * 86400.0  # Seconds. Even furniture is moved in the end.
 MOBILITY = 0.01  # The share of a class that moves about. Most of what detectors name does not.
 LIVING = frozenset(["person", "people", "human", "pedestrian", "cyclist", "cat", "dog", "bird"])
 LIVING_MOBILITY = 0.5  # That share, for those classes.
-PAUSE = 10.0  # Seconds for which a thing that moves about typically rests.
+REST_SECONDS = 10.0  # Seconds for which a thing that moves about typically rests.
 SHOWING = 30.0  # Seconds of rest that halve the chance of being one of a still class's movers.
-JOURNEY = 2.0  # Seconds for which a course holds, before the thing has stopped or turned off.
+COAST_SECONDS = 2.0  # Seconds for which a course holds, before the thing has stopped or turned off.
 WATCHED = 0.6  # Seconds. With sightings so close together, a thing can be seen to set off.
 SETTING_OFF = 0.05  # The least chance that a new thing is under way, whatever its class.
 SPEED = 0.3  # Of a thing under way, in ranges a second: sensors are made to suit their scenes.
-AGILITY = 0.6  # Metres a second by which a velocity changes in a second: a walker's turn.
+PROCESS_NOISE = 0.6  # Metres a second by which a velocity changes in a second: a walker's turn.
 SWERVE = 0.2  # The same as a share of the speed, which is what counts for vehicles.
 SLOW = 0.5  # Metres a second. A class that is seen to move more slowly is that much less agile.
 CLIMB = 0.1  # The variance of a course's height, as a share of that along the floor.
@@ -33,8 +33,8 @@ CUT = 0.3  # The same, along an axis on which the edge of the view cuts it.
 RESIZING = 0.5  # The deviation of the log of a box's size, from one view to another.
 GROWTH = 0.2  # The share of the way that a box goes to a larger one, in a fresh look.
 SHRINKAGE = 0.5  # The share of that for a smaller one, which may be of a part.
-FREEDOM = 5.0  # Degrees, of Student's t: real errors have heavy tails.
-STRAY = 12.0  # The squared Mahalanobis length past which a sighting is out of place: 1 in 135.
+STUDENT_DOF = 5.0  # Degrees, of Student's t: real errors have heavy tails.
+GATE_CHI2 = 12.0  # The squared Mahalanobis length past which a sighting is out of place: 1 in 135.
 BURST = 1000.0  # The most odds for a run of errors, against a settled thing's setting off.
 CONFUSION = 0.01  # The odds of another class's label, against the thing's own.
 LABELS = 100  # Sightings over which a thing's labels are pooled: a few viewpoints' worth.
@@ -51,10 +51,12 @@ DEPTH_RUN = 1000.0  # Looks, times the share of wrong depths: the longest run of
 PARALLAX = 5.0  # Errors of direction. Rays that are so far apart give a range within a fifth.
 
 # False sightings
-NEWCOMERS = 0.1  # The density of new things: a few in a view, seen once in some tens of frames.
+BIRTH_INTENSITY = (
+    0.1  # The density of new things: a few in a view, seen once in some tens of frames.
+)
 RECURRING = 0.5  # The chance that whatever caused an unexplained sighting stays.
 QUIET = 0.2  # Unexplained sightings of a class in a frame, at which half of them are clutter.
-CREDIT = -1.5  # The log odds that what stays is a real thing, before its scores.
+BIRTH_LOG_ODDS = -1.5  # The log odds that what stays is a real thing, before its scores.
 EVEN_ODDS = -1.4  # Of the score 0.2, a usual threshold. Real and false things get it as often.
 WEAKER = 1.6  # Log odds. A score so far below its class's usual one is no better than that.
 SURE_ODDS = 2.5  # Of the score 0.92, which counts for a thing however high the usual one is.
@@ -71,13 +73,13 @@ VIEWPOINT = 0.5  # Radians, or log range, over which a thing looks alike.
 SIGHT = 10.0  # Metres to which a camera sees, where `view` does not say and it has seen no further.
 
 # Poses
-DRIFT = 0.005  # Metres a second by which a sensor's map creeps.
+DRIFT = 0.005  # Metres a second by which a sensor's map drifts.
 MOST_DRIFT = 0.1  # Metres by which it differs from one visit to the next, short of a jump.
 BENDING = 0.25  # The share of that variance which is one thing's own, and not the whole map's.
 JUMP = 3e-3  # The chance that things out of place show a corrected map.
 FARTHEST_JUMP = 2.5  # Metres.
 LURCH = 1.5  # Metres a second by which a sensor's velocity can change between frames.
-TWIST = 0.1  # Radians by which a correction turns the map.
+JUMP_YAW = 0.1  # Radians by which a correction turns the map.
 MOVED = 0.02  # The chance that a still thing has been put elsewhere since it was last seen.
 NEIGHBOURS = 0.3  # Things on a square metre of floor, which could match by chance.
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from layerpoly_ros.geometry.gaussians import Point, greater, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import detection_probability
-from layerpoly_ros.objects.tracking.detection_probability import Outlook, Spot
+from layerpoly_ros.objects.tracking.detection_probability import Detectability, ViewpointCounts
 
-_MOST_CREDIT = 30.0
+_MOST_LOG_ODDS = 30.0
 
 
 @dataclass(slots=True)
@@ -20,18 +20,20 @@ class Existence:
     resting: float  # The chances at `time`.
     moving: float
     time: float
-    credit: float  # The log odds that it is real.
-    since: float  # When it came to rest.
+    log_odds_real: float  # The log odds that it is real.
+    rest_start: float  # When it came to rest.
     mobility: float = assume.MOBILITY  # Of its class.
-    unseen: float = 1.0  # The chance of its misses since it was last in place, were it there.
-    hit_view: Point = ()  # The viewpoint of the last hit, and its time.
+    miss_likelihood: float = (
+        1.0  # The chance of its misses since it was last in place, were it there.
+    )
+    hit_viewpoint: Point = ()  # The viewpoint of the last hit, and its time.
     hit_time: float = 0.0
-    suspicion: float = 0.0  # What its sensor's noise has taken off the credit.
-    spots: list[Spot] = field(default_factory=list)
+    clutter_penalty: float = 0.0  # What its sensor's noise has taken off `log_odds_real`.
+    viewpoints: list[ViewpointCounts] = field(default_factory=list)
 
     @property
     def real(self) -> float:
-        return 1 / (1 + math.exp(-self.credit))
+        return 1 / (1 + math.exp(-self.log_odds_real))
 
     @property
     def written_off(self) -> bool:
@@ -46,57 +48,80 @@ class Existence:
         seconds = now - self.time
         if not seconds:
             return self.resting, self.moving
-        stayed = assume.PAUSE + greater(self.time - self.since, 0.0)
+        stayed = assume.REST_SECONDS + greater(self.time - self.rest_start, 0.0)
         stays = (1 + seconds / stayed) ** -self.mobility * 0.5 ** (seconds / assume.HALF_LIFE)
-        followed = math.exp(-seconds / assume.JOURNEY)
+        followed = math.exp(-seconds / assume.COAST_SECONDS)
         return self.resting * stays, (self.moving + self.resting * (1 - stays) / 2) * followed
 
     def holds_for(self, factor: float, now: float) -> float:
         """Seconds within which its presence cannot fall by this factor, unless it is missed."""
         resting, moving = self.presence(now)
-        leaves = self.mobility / (now - self.since + assume.PAUSE) + 1 / assume.HALF_LIFE
-        return math.log(factor) * (resting + moving) / (resting * leaves + moving / assume.JOURNEY)
+        leaves = (
+            self.mobility / (now - self.rest_start + assume.REST_SECONDS) + 1 / assume.HALF_LIFE
+        )
+        return (
+            math.log(factor)
+            * (resting + moving)
+            / (resting * leaves + moving / assume.COAST_SECONDS)
+        )
 
     def suspect(self, noise: float) -> None:
         """Set the prior by the odds that a sighting is noise, which may be learnt only later."""
-        more = math.log1p(noise) - self.suspicion
+        more = math.log1p(noise) - self.clutter_penalty
         if more > 0:
-            self.credit, self.suspicion = self.credit - more, self.suspicion + more
+            self.log_odds_real, self.clutter_penalty = (
+                self.log_odds_real - more,
+                self.clutter_penalty + more,
+            )
 
-    def hit(self, view: Outlook, sure: float, roaming: float, noise: float, now: float) -> None:
+    def hit(
+        self, view: Detectability, sure: float, p_moving: float, noise: float, now: float
+    ) -> None:
         """Take in a sighting that is its own with the chance `sure`."""
         present = lesser(sum(self.presence(now)), 1.0)
         if present < assume.RETURN:  # A return is doubted as a birth is.
-            self.credit -= sure * self.suspicion
+            self.log_odds_real -= sure * self.clutter_penalty
         self.suspect(noise)
-        missed = present * (1 - view.detection) / (1 - present * view.detection)
+        missed = present * (1 - view.p_detection) / (1 - present * view.p_detection)
         present = sure + (1 - sure) * missed
-        self.resting, self.moving, self.time = present * (1 - roaming), present * roaming, now
-        self.hit_view, self.hit_time = view.view, now
+        self.resting, self.moving, self.time = present * (1 - p_moving), present * p_moving, now
+        self.hit_viewpoint, self.hit_time = view.viewpoint, now
 
-    def miss(self, view: Outlook, look: float, now: float) -> None:
+    def miss(self, view: Detectability, look: float, now: float) -> None:
         """Take in a look that did not show it.
 
         A sensor that moves on loses sight of things. So a run of misses is never less likely than
         that its viewpoint has become unlike that of the last hit. That excuse fades with time.
         """
-        (resting, moving), chance = self.presence(now), (1 - view.detection) ** look
-        apart = math.dist(self.hit_view or view.view, view.view) - assume.ERROR_BY_RANGE
+        (resting, moving), chance = self.presence(now), (1 - view.p_detection) ** look
+        apart = (
+            math.dist(self.hit_viewpoint or view.viewpoint, view.viewpoint) - assume.ERROR_BY_RANGE
+        )
         if apart > 0:
             unlike = -math.expm1(-((apart / assume.VIEWPOINT) ** 2))
-            lost = unlike * math.exp((self.hit_time - now) / assume.PAUSE)
-            chance = 1.0 if lost >= self.unseen else greater(chance, lost / self.unseen)
-        self.unseen *= chance
+            lost = unlike * math.exp((self.hit_time - now) / assume.REST_SECONDS)
+            chance = (
+                1.0
+                if lost >= self.miss_likelihood
+                else greater(chance, lost / self.miss_likelihood)
+            )
+        self.miss_likelihood *= chance
         present = lesser(resting + moving, 1.0)
         chance /= 1 - present * (1 - chance)
         self.resting, self.moving, self.time = resting * chance, moving * chance, now
         self.judge(view, 0.0, look * present, 0.0, 0.0)
 
-    def judge(self, view: Outlook, hits: float, misses: float, worth: float, odds: float) -> None:
+    def judge(
+        self, view: Detectability, hits: float, misses: float, worth: float, odds: float
+    ) -> None:
         """Weigh a look for a real thing: a score's `worth` beside its class's, and its `odds`."""
-        novelty, detection = view.novelty, view.detection
+        novelty, detection = view.novelty, view.p_detection
         gain = novelty * worth + assume.STEADY * detection * (odds - assume.EVEN_ODDS)
         loss = assume.DOUBT * (novelty * lesser(1.0, 2 * detection) + assume.STEADY * detection)
-        credit = self.credit + hits * gain - misses * loss
-        self.credit = credit if abs(credit) < _MOST_CREDIT else math.copysign(_MOST_CREDIT, credit)
-        detection_probability.note(self.spots, view.spot, hits, misses)
+        log_odds_real = self.log_odds_real + hits * gain - misses * loss
+        self.log_odds_real = (
+            log_odds_real
+            if abs(log_odds_real) < _MOST_LOG_ODDS
+            else math.copysign(_MOST_LOG_ODDS, log_odds_real)
+        )
+        detection_probability.note(self.viewpoints, view.counts, hits, misses)

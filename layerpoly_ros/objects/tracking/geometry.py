@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from layerpoly_ros.compiled import twinned
 from layerpoly_ros.geometry import gaussians
-from layerpoly_ros.geometry.gaussians import Axes, Point, Spread
+from layerpoly_ros.geometry.gaussians import Axes, Covariance, Point
 
 Rows = list[Sequence[float]]
 Pairs = list[tuple[int, int]]
@@ -29,10 +29,10 @@ def errors(
     toward: Point,
     distance: float,
     part: Point,
-    noise: Spread,
+    noise: Covariance,
     ranged: bool,
     centre: Point,
-    spread: Spread,
+    covariance: Covariance,
     size: Point,
     skew: float,
 ) -> tuple[Point, float, float, float, float, float]:
@@ -42,11 +42,11 @@ def errors(
     product of the deviations; the same two across the ray; and the distance of the whole.
     """
     a, b, c = abs(size[0] - part[0]) / 2, abs(size[1] - part[1]) / 2, abs(size[2] - part[2]) / 2
-    xx, xy, xz, yy, yz, zz = gaussians.plus(spread, noise)
-    joint: Spread = xx + a * a / 3, xy, xz, yy + b * b / 3, yz, zz + c * c / 3
+    xx, xy, xz, yy, yz, zz = gaussians.plus(covariance, noise)
+    joint: Covariance = xx + a * a / 3, xy, xz, yy + b * b / 3, yz, zz + c * c / 3
     x, y, z = gaussians.minus(at, centre)
     offset = beyond(x, a), beyond(y, b), beyond(z, c)
-    squared, volume = gaussians.surprise(offset, joint)
+    squared, volume = gaussians.squared_mahalanobis(offset, joint)
 
     ray, depth = gaussians.polar(gaussians.moved(at, toward, -distance), centre)
     x, y, z = gaussians.minus(toward, ray)
@@ -56,7 +56,7 @@ def errors(
         if ranged:
             joint = gaussians.plus(joint, noise, min(1.0, depth / distance) - 1)
             joint = gaussians.widened(joint, (skew * depth) ** 2)
-        across, area = gaussians.surprise_across(aside, joint, ray)
+        across, area = gaussians.squared_mahalanobis_across(aside, joint, ray)
     return offset if ranged else aside, squared, volume, across, area, depth
 
 

@@ -8,84 +8,108 @@ from dataclasses import dataclass
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import greater, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.frame_context import Turn
-from layerpoly_ros.objects.tracking.likelihood import NO_FIT, Fit, agreement, fit, proportion
-from layerpoly_ros.objects.tracking.measurement import Sighting
-from layerpoly_ros.objects.tracking.motion import Course
+from layerpoly_ros.objects.tracking.frame_context import FrameContext
+from layerpoly_ros.objects.tracking.likelihood import (
+    NO_INNOVATION,
+    Innovation,
+    agreement,
+    innovation,
+    proportion,
+)
+from layerpoly_ros.objects.tracking.measurement import Measurement
+from layerpoly_ros.objects.tracking.motion import ConstantVelocityFilter
 from layerpoly_ros.objects.tracking.track import Track
 
-_NEGLIGIBLE = assume.NEWCOMERS / 100
+_NEGLIGIBLE = assume.BIRTH_INTENSITY / 100
 _USUAL = 3.0  # The mean squared Mahalanobis length of an error.
 
 
 @dataclass(slots=True)
-class Explanation:
+class Hypothesis:
     """`resting` and `moving` are each a chance times a density."""
 
-    seen: Sighting  # A ray is at the thing's distance.
+    measurement: Measurement  # A ray is at the thing's distance.
     resting: float
     moving: float
-    at_rest: Fit
-    on_course: Fit
-    course: Course
-    wrong: float  # The odds of a wrong depth.
+    at_rest: Innovation
+    in_motion: Innovation
+    constant_velocity: ConstantVelocityFilter
+    wrong_depth_odds: float  # The odds of a wrong depth.
     in_place: bool
 
     @property
     def on_track(self) -> bool:
-        follows = self.moving > self.resting and self.on_course.squared < assume.STRAY
+        follows = self.moving > self.resting and self.in_motion.squared < assume.GATE_CHI2
         return self.in_place or follows
 
 
-Sighted = dict[Track, tuple[Sighting, Explanation | None]]  # None for a new track.
+Sighted = dict[Track, tuple[Measurement, Hypothesis | None]]  # None for a new track.
 
 
-def explain(track: Track, seen: Sighting, turn: Turn) -> Explanation | None:
+def hypothesise(track: Track, measurement: Measurement, context: FrameContext) -> Hypothesis | None:
     """None if it is far too unlikely."""
-    if not seen.ranged:
-        seen = seen.at(greater(math.dist(seen.origin, track.position), assume.SIDE))
-    sized = any(track.size) and any(seen.size) and (not seen.ranged or track.placed)
-    size = track.size if sized else seen.size
-    same, even = agreement(seen.labels, track.labels), proportion(seen.size, size)
+    if not measurement.ranged:
+        measurement = measurement.at(
+            greater(math.dist(measurement.origin, track.position), assume.SIDE)
+        )
+    sized = any(track.size) and any(measurement.size) and (not measurement.ranged or track.placed)
+    size = track.size if sized else measurement.size
+    same, even = agreement(measurement.labels, track.labels), proportion(measurement.size, size)
     like = same * same * even + assume.CONFUSION * even**4
     if like < assume.CONFUSION / 10:
         return None
 
-    seconds, anchor, course, on_course = turn.now - track.seen, track.anchor, track.course, NO_FIT
-    spread = gaussians.widened(anchor.spread, turn.sensor.creep(seconds) + anchor.slack)
-    at_rest = fit(seen, anchor.position, spread, size)
+    seconds, static, constant_velocity, in_motion = (
+        context.now - track.last_seen,
+        track.static,
+        track.constant_velocity,
+        NO_INNOVATION,
+    )
+    covariance = gaussians.widened(
+        static.covariance, context.sensor.drift_after(seconds) + static.map_variance
+    )
+    at_rest = innovation(measurement, static.position, covariance, size)
     if track.may_move(seconds) and not (at_rest.squared < _USUAL and track.settled):
-        course = course.after(seconds)
-        on_course = fit(seen, course.position, course.spread, size)
-    wrong = same * track.wrong_depth / (1 - track.wrong_depth)
-    like *= 1 - track.wrong_depth * seen.ranged
-    resting = like * (at_rest.right + wrong * at_rest.wrong)
-    moving = like * (on_course.right + wrong * on_course.wrong) * same
+        constant_velocity = constant_velocity.after(seconds)
+        in_motion = innovation(
+            measurement, constant_velocity.position, constant_velocity.covariance, size
+        )
+    wrong = same * track.wrong_depth_rate / (1 - track.wrong_depth_rate)
+    like *= 1 - track.wrong_depth_rate * measurement.ranged
+    resting = like * (at_rest.density + wrong * at_rest.wrong_depth_density)
+    moving = like * (in_motion.density + wrong * in_motion.wrong_depth_density) * same
     if resting + moving < _NEGLIGIBLE:
         return None
 
-    rests, moves = _chances(track, seen, same, turn)
+    rests, moves = _chances(track, measurement, same, context)
     resting, moving = resting * rests, moving * moves
     if resting + moving < _NEGLIGIBLE:
         return None
-    in_place = at_rest.squared < assume.STRAY
-    return Explanation(seen, resting, moving, at_rest, on_course, course, wrong, in_place)
+    in_place = at_rest.squared < assume.GATE_CHI2
+    return Hypothesis(
+        measurement, resting, moving, at_rest, in_motion, constant_velocity, wrong, in_place
+    )
 
 
-def _chances(track: Track, seen: Sighting, same: float, turn: Turn) -> tuple[float, float]:
+def _chances(
+    track: Track, measurement: Measurement, same: float, context: FrameContext
+) -> tuple[float, float]:
     """That it is detected at rest, and under way, each against its being missed or absent."""
-    seconds, detection = turn.now - track.seen, turn[track].detection
-    resting, moving = track.existence.presence(turn.now)
+    seconds, detection = context.now - track.last_seen, context[track].p_detection
+    resting, moving = track.existence.presence(context.now)
     present = resting + moving
-    missed = 1 - lesser(present, 1.0) * detection if turn.frame.view else 1.0
-    followed = math.exp(-seconds / assume.JOURNEY)
-    if track.confirmed and (resting < assume.RETURN or track.roaming > assume.RETURN):
-        resting = greater(resting, assume.RETURN * same * (1 - track.roaming))
-        moving = greater(moving, assume.RETURN * same * track.roaming * followed)
-    if seconds < assume.WATCHED and seen.ranged:
-        moving = greater(moving, assume.SETTING_OFF * resting * seconds / assume.PAUSE)
+    missed = 1 - lesser(present, 1.0) * detection if context.frame.view else 1.0
+    followed = math.exp(-seconds / assume.COAST_SECONDS)
+    if track.confirmed and (resting < assume.RETURN or track.p_moving > assume.RETURN):
+        resting = greater(resting, assume.RETURN * same * (1 - track.p_moving))
+        moving = greater(moving, assume.RETURN * same * track.p_moving * followed)
+    if seconds < assume.WATCHED and measurement.ranged:
+        moving = greater(moving, assume.SETTING_OFF * resting * seconds / assume.REST_SECONDS)
     factor = detection / missed
-    if seen.hint and track.hints.get(turn.frame.sensor) == seen.hint:
+    if (
+        measurement.tracker_id
+        and track.tracker_ids.get(context.frame.sensor) == measurement.tracker_id
+    ):
         factor *= 1 + assume.TRACKER_ID * followed
         moving = greater(moving, assume.SETTING_OFF * followed / detection)
     return resting * factor, moving * factor

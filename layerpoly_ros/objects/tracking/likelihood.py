@@ -5,55 +5,57 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from layerpoly_ros.geometry.gaussians import ZERO, Point, Spread, lesser
+from layerpoly_ros.geometry.gaussians import ZERO, Covariance, Point, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import geometry
-from layerpoly_ros.objects.tracking.measurement import Labels, Sighting
+from layerpoly_ros.objects.tracking.measurement import Labels, Measurement
 
-_NU = assume.FREEDOM
+_NU = assume.STUDENT_DOF
 _LINE, _FLAT, _SOLID = (-(_NU + axes) / 2 for axes in (1, 2, 3))  # Student's exponents.
 _PEAK = math.gamma((_NU + 3) / 2) / math.gamma(_NU / 2) / (_NU * math.pi) ** 1.5
 
 
 @dataclass(slots=True)
-class Fit:
+class Innovation:
     """A sighting's density if its depth is right, and if it is wrong. Neither is weighted yet."""
 
-    right: float
-    wrong: float
+    density: float
+    wrong_depth_density: float
     squared: float  # The Mahalanobis length of its error.
-    offset: Point  # That error.
+    residual: Point  # That error.
     aligned: float = 0.0  # From 1 if it lies on the ray to the thing, down to 0.
 
     def trust(self, wrong_odds: float) -> float:
         """The chance that the depth is right."""
-        return self.right / (self.right + wrong_odds * self.wrong or 1.0)
+        return self.density / (self.density + wrong_odds * self.wrong_depth_density or 1.0)
 
 
-NO_FIT = Fit(0.0, 0.0, math.inf, ZERO)
+NO_INNOVATION = Innovation(0.0, 0.0, math.inf, ZERO)
 
 
-def fit(seen: Sighting, centre: Point, spread: Spread, size: Point) -> Fit:
+def innovation(
+    measurement: Measurement, centre: Point, covariance: Covariance, size: Point
+) -> Innovation:
     """A part may lie anywhere in the whole. A ray is right whatever the depth."""
-    distance, ranged = seen.range, seen.ranged
+    distance, ranged = measurement.range, measurement.ranged
     offset, squared, volume, across, area, depth = geometry.errors(
-        seen.position,
-        seen.ray,
+        measurement.position,
+        measurement.ray,
         distance,
-        seen.size,
-        seen.spread,
+        measurement.size,
+        measurement.covariance,
         ranged,
         centre,
-        spread,
+        covariance,
         size,
         assume.SKEW,
     )
     aligned = (1 + across / _NU) ** _FLAT
     in_line = assume.DEPTH_DENSITY * aligned * depth * depth / (math.tau * area)
     if not ranged:
-        return Fit(in_line, 0.0, across, offset, 0.0)
+        return Innovation(in_line, 0.0, across, offset, 0.0)
     right = _PEAK * (1 + squared / _NU) ** _SOLID * distance**3 / volume
-    return Fit(
+    return Innovation(
         right, in_line / (1 if distance > depth else assume.BEHIND), squared, offset, aligned
     )
 

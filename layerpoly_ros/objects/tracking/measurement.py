@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from layerpoly_ros.detections.frames import VARIANCES, Frame, Seen
+from layerpoly_ros.detections.frames import VARIANCES, Frame, Sighting
 from layerpoly_ros.detections.scores import Scores
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import (
     ZERO,
+    Covariance,
     Point,
-    Spread,
     greater,
     lesser,
     moved,
@@ -30,11 +30,11 @@ _WANDER, _CUT = assume.WANDER**2, assume.CUT**2
 
 
 @dataclass(slots=True, eq=False)
-class Sighting:
+class Measurement:
     """The part of a thing that was in view, as an upright box."""
 
     position: Point
-    spread: Spread
+    covariance: Covariance
     size: Point  # Zeros if it is not known.
     range: float
     ray: Point  # The unit vector from the sensor. Zeros if there is no viewpoint.
@@ -42,14 +42,14 @@ class Sighting:
     ranged: bool  # If not, it is only a ray, and `range` stands in.
     labels: Labels
     label: str = ""  # The likeliest.
-    odds: float = 0.0  # The log odds of its score.
-    hint: str = ""  # A tracker's id.
+    score_log_odds: float = 0.0  # The log odds of its score.
+    tracker_id: str = ""  # A tracker's id.
     likelihood: np.ndarray | None = None  # Over the model's classes.
 
     @classmethod
-    def of(cls, frame: Frame, sighting: Seen) -> Sighting:
+    def of(cls, frame: Frame, sighting: Sighting) -> Measurement:
         """A box with no orientation of its own is taken for an ellipsoid."""
-        position, size, orientation, spread, ranged, _, hint = sighting
+        position, size, orientation, covariance, ranged, _, tracker_id = sighting
         if not ranged:
             position, size = scaled(position, assume.RANGE), scaled(size, assume.RANGE)
         box: Point = ZERO
@@ -60,8 +60,8 @@ class Sighting:
         elif size:
             box = upright(size, axes)
         distance = math.hypot(*position) if frame.sited else assume.RANGE * max(1.0, *box)
-        if spread:
-            xx, xy, xz, yy, yz, zz = gaussians.turned(spread, axes)
+        if covariance:
+            xx, xy, xz, yy, yz, zz = gaussians.turned(covariance, axes)
         else:
             error = assume.ERROR * ranged + assume.ERROR_BY_RANGE * distance
             xx = yy = zz = lesser(error * error, VARIANCES[1])
@@ -74,9 +74,9 @@ class Sighting:
             yy += (_WANDER + _CUT * cut[1]) * box[1] * box[1]
             zz += (_WANDER + _CUT * cut[2]) * box[2] * box[2]
         offset = gaussians.rotated(position, axes)
-        ray, spread = moved(ZERO, offset, frame.sited / distance), (xx, xy, xz, yy, yz, zz)
+        ray, covariance = moved(ZERO, offset, frame.sited / distance), (xx, xy, xz, yy, yz, zz)
         position = moved(frame.origin, offset)
-        return cls(position, spread, box, distance, ray, cut, ranged, {}, hint=hint)
+        return cls(position, covariance, box, distance, ray, cut, ranged, {}, tracker_id=tracker_id)
 
     def classify(self, frame: Frame, scores: Scores, likelihood: np.ndarray) -> None:
         """Take in the scores, and what they say of the model's classes."""
@@ -85,21 +85,21 @@ class Sighting:
             self.label, total = max(by_label, key=by_label.__getitem__), sum(by_label.values())
             self.labels = {label: each / total for label, each in by_label.items()}
             score = lesser(greater(by_label[self.label], 1 - _SURE), _SURE)
-        self.odds = math.log(score / (1 - score))
+        self.score_log_odds = math.log(score / (1 - score))
         if self.ranged and frame.view:
-            self.odds -= assume.OUTSIDE * frame.view.excess(self.range)
+            self.score_log_odds -= assume.OUTSIDE * frame.view.excess(self.range)
         self.likelihood = likelihood if len(likelihood) else None
 
     @property
     def origin(self) -> Point:
         return moved(self.position, self.ray, -self.range)
 
-    def at(self, distance: float) -> Sighting:
+    def at(self, distance: float) -> Measurement:
         """What a ray would show, if the thing were so far off."""
         factor = distance / self.range
-        return Sighting(
+        return Measurement(
             moved(self.position, self.ray, distance - self.range),
-            scaled(self.spread, factor * factor),
+            scaled(self.covariance, factor * factor),
             scaled(self.size, factor),
             distance,
             self.ray,

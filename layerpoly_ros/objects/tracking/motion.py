@@ -6,115 +6,144 @@ import math
 from dataclasses import dataclass
 
 from layerpoly_ros.geometry import gaussians
-from layerpoly_ros.geometry.gaussians import ZERO, Point, Spread, greater, lesser, minus, moved
+from layerpoly_ros.geometry.gaussians import ZERO, Covariance, Point, greater, lesser, minus, moved
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import likelihood, triangulation
-from layerpoly_ros.objects.tracking.likelihood import Fit
-from layerpoly_ros.objects.tracking.map_correction.pose_correction import Warp
-from layerpoly_ros.objects.tracking.measurement import Sighting
-from layerpoly_ros.objects.tracking.triangulation import Survey
+from layerpoly_ros.objects.tracking.likelihood import Innovation
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
+from layerpoly_ros.objects.tracking.measurement import Measurement
+from layerpoly_ros.objects.tracking.triangulation import Baseline
 
 
 @dataclass(slots=True)
-class Anchor:
+class StaticFilter:
     """A Kalman filter of the position at rest."""
 
     position: Point
-    spread: Spread
+    covariance: Covariance
     since: float
-    support: float = 1.0  # Looks.
-    slack: float = 0.0  # The variance that corrections of the map have added since it was seen.
-    rival: Point = ()  # Where the sightings that are out of place agree.
-    rival_support: float = 0.0
-    survey: Survey | None = None  # While rays are all it has, and have not yet given a range.
+    looks: float = 1.0  # Looks.
+    map_variance: float = (
+        0.0  # The variance that corrections of the map have added since it was seen.
+    )
+    rival_position: Point = ()  # Where the sightings that are out of place agree.
+    rival_looks: float = 0.0
+    baseline: Baseline | None = None  # While rays are all it has, and have not yet given a range.
 
     @classmethod
-    def at(cls, seen: Sighting, now: float) -> Anchor:
-        if seen.ranged:
-            return cls(seen.position, seen.spread, now)
-        spread = gaussians.stretched(seen.spread, seen.ray, seen.range**2)
-        return cls(seen.position, spread, now, survey=Survey(seen.origin, now))
+    def at(cls, measurement: Measurement, now: float) -> StaticFilter:
+        if measurement.ranged:
+            return cls(measurement.position, measurement.covariance, now)
+        covariance = gaussians.stretched(
+            measurement.covariance, measurement.ray, measurement.range**2
+        )
+        return cls(
+            measurement.position, covariance, now, baseline=Baseline(measurement.origin, now)
+        )
 
-    def update(self, seen: Sighting, fit: Fit, looks: float, drift: float) -> float:
+    def update(
+        self, measurement: Measurement, innovation: Innovation, looks: float, drift: float
+    ) -> float:
         """Take in a sighting. Gives the factor by which a ray has changed the range."""
-        self.support += looks
-        drift, self.slack = drift + self.slack, 0.0
-        looks *= likelihood.weight(fit.squared)
-        if seen.ranged:
-            spread = gaussians.widened(self.spread, drift)
-            step, self.spread = gaussians.corrected(fit.offset, spread, seen.spread, looks)
+        self.looks += looks
+        drift, self.map_variance = drift + self.map_variance, 0.0
+        looks *= likelihood.weight(innovation.squared)
+        if measurement.ranged:
+            covariance = gaussians.widened(self.covariance, drift)
+            step, self.covariance = gaussians.corrected(
+                innovation.residual, covariance, measurement.covariance, looks
+            )
             self.position = moved(self.position, step)
             return 1.0
-        spread = gaussians.widened(self.spread, drift)
-        self.position, self.spread, factor = triangulation.corrected(
-            self.position, spread, seen, fit.offset, looks
+        covariance = gaussians.widened(self.covariance, drift)
+        self.position, self.covariance, factor = triangulation.corrected(
+            self.position, covariance, measurement, innovation.residual, looks
         )
         return factor
 
-    def contest(self, seen: Sighting, looks: float, longest_run: float) -> bool:
-        """Take in a sighting that is out of place. Gives whether the anchor has proved wrong."""
-        offset = minus(seen.position, self.rival or seen.position)
-        if gaussians.surprise(offset, seen.spread)[0] < assume.STRAY:
-            self.rival_support += looks
-            self.rival = moved(seen.position, offset, looks / self.rival_support - 1)
-        elif self.rival_support > looks:
-            self.rival_support -= looks
+    def contest(self, measurement: Measurement, looks: float, longest_run: float) -> bool:
+        """Take in a sighting that is out of place. Gives whether the position has proved wrong."""
+        offset = minus(measurement.position, self.rival_position or measurement.position)
+        if gaussians.squared_mahalanobis(offset, measurement.covariance)[0] < assume.GATE_CHI2:
+            self.rival_looks += looks
+            self.rival_position = moved(measurement.position, offset, looks / self.rival_looks - 1)
+        elif self.rival_looks > looks:
+            self.rival_looks -= looks
             return False
         else:
-            self.rival, self.rival_support = seen.position, looks
-        behind = gaussians.dot(minus(self.rival, self.position), seen.ray) > 0
-        support = lesser(self.support, longest_run)
-        if self.rival_support > greater(1.0, support * assume.BEHIND ** (1 if behind else -1)):
-            self.position, self.rival, self.spread = self.rival, self.position, seen.spread
-            self.support, self.rival_support = self.rival_support, support
+            self.rival_position, self.rival_looks = measurement.position, looks
+        behind = gaussians.dot(minus(self.rival_position, self.position), measurement.ray) > 0
+        looks = lesser(self.looks, longest_run)
+        if self.rival_looks > greater(1.0, looks * assume.BEHIND ** (1 if behind else -1)):
+            self.position, self.rival_position, self.covariance = (
+                self.rival_position,
+                self.position,
+                measurement.covariance,
+            )
+            self.looks, self.rival_looks = self.rival_looks, looks
             return True
         return False
 
-    def shift(self, warp: Warp) -> None:
-        self.position, self.rival, self.rival_support = warp.of(self.position), (), 0.0
-        if self.survey:
-            self.survey.origin = warp.of(self.survey.origin)
+    def shift(self, pose_correction: PoseCorrection) -> None:
+        self.position, self.rival_position, self.rival_looks = (
+            pose_correction.of(self.position),
+            (),
+            0.0,
+        )
+        if self.baseline:
+            self.baseline.origin = pose_correction.of(self.baseline.origin)
 
 
 @dataclass(slots=True)
-class Course:
+class ConstantVelocityFilter:
     """A constant-velocity Kalman filter, with the same variances along every axis."""
 
     position: Point
     velocity: Point
     variances: Point  # Of position, of both, and of velocity.
-    agility: float = assume.AGILITY
+    process_noise: float = assume.PROCESS_NOISE
 
     @classmethod
-    def setting_off(cls, anchor: Anchor, seen: Sighting, usual_speed: float) -> Course:
+    def setting_off(
+        cls, static: StaticFilter, measurement: Measurement, usual_speed: float
+    ) -> ConstantVelocityFilter:
         """From rest, in any direction."""
         slow = lesser(usual_speed / assume.SLOW or 1.0, 1.0)
-        speed = max(usual_speed, slow * assume.SPEED * seen.range, slow * assume.AGILITY)
-        variance = gaussians.aside(anchor.spread, seen.ray)
-        return cls(anchor.position, ZERO, (variance, 0.0, speed * speed), slow * assume.AGILITY)
+        speed = max(
+            usual_speed, slow * assume.SPEED * measurement.range, slow * assume.PROCESS_NOISE
+        )
+        variance = gaussians.aside(static.covariance, measurement.ray)
+        return cls(
+            static.position, ZERO, (variance, 0.0, speed * speed), slow * assume.PROCESS_NOISE
+        )
 
-    def after(self, seconds: float) -> Course:
+    def after(self, seconds: float) -> ConstantVelocityFilter:
         """What it predicts."""
         place, both, pace = self.variances
-        fresh = (self.agility**2 + (assume.SWERVE * math.hypot(*self.velocity)) ** 2) * seconds
+        fresh = (
+            self.process_noise**2 + (assume.SWERVE * math.hypot(*self.velocity)) ** 2
+        ) * seconds
         variances = (
             place + seconds * (2 * both + seconds * (pace + fresh / 3)),
             both + seconds * (pace + fresh / 2),
             pace + fresh,
         )
-        return Course(
-            moved(self.position, self.velocity, seconds), self.velocity, variances, self.agility
+        return ConstantVelocityFilter(
+            moved(self.position, self.velocity, seconds),
+            self.velocity,
+            variances,
+            self.process_noise,
         )
 
     @property
-    def spread(self) -> Spread:
+    def covariance(self) -> Covariance:
         variance = self.variances[0]
         return variance, 0.0, 0.0, variance, 0.0, variance * assume.CLIMB
 
-    def update(self, seen: Sighting, right: float) -> None:
+    def update(self, measurement: Measurement, right: float) -> None:
         """Take in a sighting whose depth is right with the chance `right`."""
-        offset, (place, both, pace) = minus(seen.position, self.position), self.variances
-        gain = right / (place + gaussians.level_variance(seen.spread))
+        offset, (place, both, pace) = minus(measurement.position, self.position), self.variances
+        gain = right / (place + gaussians.level_variance(measurement.covariance))
         self.position = moved(self.position, offset, place * gain)
         self.velocity = moved(self.velocity, offset, both * gain)
         left = 1 - place * gain

@@ -15,7 +15,7 @@ _SLACK = 0.25  # How far a track may be from where the tree has it, in metres.
 _LEAST_LOOSE = 64
 
 
-class Index:
+class SpatialIndex:
     """A k-d tree cannot change, so new and moved tracks wait beside it until it is built again."""
 
     def __init__(self) -> None:

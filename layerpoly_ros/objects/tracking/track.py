@@ -11,13 +11,14 @@ import numpy as np
 from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.detections.pooling import Pool
 from layerpoly_ros.geometry import gaussians
-from layerpoly_ros.geometry.gaussians import ZERO, Point, Spread, greater, lesser, scaled
+from layerpoly_ros.geometry.gaussians import ZERO, Covariance, Point, greater, lesser, scaled
 from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking.class_motion import ClassMotion
 from layerpoly_ros.objects.tracking.existence import Existence
-from layerpoly_ros.objects.tracking.map_correction.pose_correction import Warp
-from layerpoly_ros.objects.tracking.measurement import Sighting
-from layerpoly_ros.objects.tracking.motion import Anchor, Course
-from layerpoly_ros.objects.tracking.sensor_model import Habit, Tally
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
+from layerpoly_ros.objects.tracking.measurement import Measurement
+from layerpoly_ros.objects.tracking.motion import ConstantVelocityFilter, StaticFilter
+from layerpoly_ros.objects.tracking.sensor_model import LabelStatistics
 
 BELIEVED = 0.5  # From this chance of existing, a thing is an individual of the world.
 UNDECIDED = 0.45  # No one sighting gives a thing a greater chance of being under way.
@@ -29,76 +30,89 @@ class Track:
     """A source of sightings. Times are the memory's own, but for `stamp`."""
 
     number: int
-    anchor: Anchor
-    course: Course
+    static: StaticFilter
+    constant_velocity: ConstantVelocityFilter
     existence: Existence
-    born: float
-    seen: float  # The time of the last sighting.
-    ranged: float  # And of the last with a depth.
-    start: Point  # Where its present run of sightings began.
-    roaming: float = 0.0  # The chance that it was under way when last seen.
+    birth_time: float
+    last_seen: float  # The time of the last sighting.
+    last_ranged: float  # And of the last with a depth.
+    run_start: Point  # Where its present run of sightings began.
+    p_moving: float = 0.0  # The chance that it was under way when last seen.
     size: Point = ZERO
-    whole: float = 0.0  # Looks in which no edge cut it.
-    wrong_depth: float = assume.WRONG_DEPTH  # The share, lately.
-    error: Point = ()  # Of the last sighting.
-    astray: float | None = 0.0  # Wrong depths since its last right one, if that was on this visit.
+    uncut_looks: float = 0.0  # Looks in which no edge cut it.
+    wrong_depth_rate: float = assume.WRONG_DEPTH  # The share, lately.
+    last_residual: Point = ()  # Of the last sighting.
+    wrong_depth_run: float | None = (
+        0.0  # Wrong depths since its last right one, if that was on this visit.
+    )
     labels: dict[str, float] = field(default_factory=dict)
     label: str = ""  # The commonest.
     pool: Pool = field(default_factory=Pool)
     sightings: int = 0
     stamp: float = 0.0  # Of the last sighting, as the sensor gave it.
     seen_from: Point = ZERO
-    finder: str = ""  # The sensor in whose map it was placed, until another sees it there.
+    mapped_by: str = ""  # The sensor in whose map it was placed, until another sees it there.
     confirmed: bool = False  # It has been believed at some time.
     counted: bool = False  # Its class has counted it.
-    moved: bool = False  # And counted it as a mover.
-    hints: dict[str, str] = field(default_factory=dict)  # Each sensor's last tracker id for it.
-    twins: dict[str, float] = field(default_factory=dict)  # See `merging`.
+    counted_as_mover: bool = False  # And counted it as a mover.
+    tracker_ids: dict[str, str] = field(
+        default_factory=dict
+    )  # Each sensor's last tracker id for it.
+    duplicate_log_odds: dict[str, float] = field(default_factory=dict)  # See `merging`.
     place: str = ""
     next_place: str = ""
     next_place_frames: int = 0
-    given: str = ""  # The class that a person gave it. See `corrections` for these three.
-    denied_at: float = -math.inf
-    denied_until: float = -math.inf
+    given_class: str = ""  # The class that a person gave it. See `corrections` for these three.
+    removed_at: float = -math.inf
+    removed_until: float = -math.inf
     gate: tuple[object, Sequence[float]] = ((), ())  # See `association`. It is not stored.
 
     @classmethod
-    def first(cls, number: int, seen: Sighting, tally: Tally, habit: Habit, now: float) -> Track:
+    def first(
+        cls,
+        number: int,
+        measurement: Measurement,
+        statistics: LabelStatistics,
+        class_motion: ClassMotion,
+        now: float,
+    ) -> Track:
         """For a sighting that nothing explains."""
-        anchor = Anchor.at(seen, now)
-        roaming = lesser(greater(habit.mobility, assume.SETTING_OFF), UNDECIDED)
-        present = assume.RECURRING / (1 + tally.clutter / assume.QUIET)
-        life = Existence(present * (1 - roaming), present * roaming, now, assume.CREDIT, now)
-        life.suspect(tally.noise)
+        static = StaticFilter.at(measurement, now)
+        p_moving = lesser(greater(class_motion.mobility, assume.SETTING_OFF), UNDECIDED)
+        present = assume.RECURRING / (1 + statistics.clutter / assume.QUIET)
+        existence = Existence(
+            present * (1 - p_moving), present * p_moving, now, assume.BIRTH_LOG_ODDS, now
+        )
+        existence.suspect(statistics.noise)
         return cls(
             number,
-            anchor,
-            Course.setting_off(anchor, seen, habit.speed),
-            life,
-            born=now,
-            seen=now,
-            ranged=now if seen.ranged else now - assume.PAUSE,
-            start=seen.position,
-            roaming=roaming,
-            size=seen.size,
-            wrong_depth=tally.wrong_depth,
+            static,
+            ConstantVelocityFilter.setting_off(static, measurement, class_motion.speed),
+            existence,
+            birth_time=now,
+            last_seen=now,
+            last_ranged=now if measurement.ranged else now - assume.REST_SECONDS,
+            run_start=measurement.position,
+            p_moving=p_moving,
+            size=measurement.size,
+            wrong_depth_rate=statistics.wrong_depth_rate,
         )
 
     @classmethod
     def known(cls, number: int, position: Point, label: str, chance: float, now: float) -> Track:
         """A thing at rest that is known by hearsay, and so only as well as a map holds."""
         variance, chance = assume.MOST_DRIFT**2, lesser(greater(chance, 1e-6), 1 - 1e-6)
-        anchor = Anchor(position, (variance, 0.0, 0.0, variance, 0.0, variance), now)
+        static = StaticFilter(position, (variance, 0.0, 0.0, variance, 0.0, variance), now)
         real = greater(chance, 1 - assume.RETURN)
         return cls(
             number,
-            anchor,
-            Course(position, ZERO, (variance, 0.0, assume.AGILITY**2)),
+            static,
+            ConstantVelocityFilter(position, ZERO, (variance, 0.0, assume.PROCESS_NOISE**2)),
             Existence(chance / real, 0.0, now, math.log(real / (1 - real)), now),
-            born=now,
-            seen=now,
-            ranged=now,
-            start=position,
+            birth_time=now,
+            last_seen=now,
+            last_ranged=now,
+            run_start=position,
             labels={label: 1.0} if label else {},
             label=label,
             seen_from=position,
@@ -107,30 +121,30 @@ class Track:
 
     @property
     def position(self) -> Point:
-        return self.course.position if self.roaming > 0.5 else self.anchor.position
+        return self.constant_velocity.position if self.p_moving > 0.5 else self.static.position
 
     @property
-    def spread(self) -> Spread:
+    def covariance(self) -> Covariance:
         """Of the position. The filter takes looks as independent, but an error lasts some time."""
-        if self.roaming > 0.5:
-            return self.course.spread
-        spread = scaled(self.anchor.spread, lesser(self.anchor.support, assume.RECALL))
-        return gaussians.widened(spread, self.anchor.slack)
+        if self.p_moving > 0.5:
+            return self.constant_velocity.covariance
+        covariance = scaled(self.static.covariance, lesser(self.static.looks, assume.RECALL))
+        return gaussians.widened(covariance, self.static.map_variance)
 
     @property
     def placed(self) -> bool:
         """Whether its range is known. Rays give none for a thing under way."""
-        if self.roaming > 0.5:
-            return self.seen - self.ranged < assume.JOURNEY
-        return self.anchor.survey is None
+        if self.p_moving > 0.5:
+            return self.last_seen - self.last_ranged < assume.COAST_SECONDS
+        return self.static.baseline is None
 
     @property
     def settled(self) -> bool:
         """Whether it is no likelier to be under way than to set off in the next look."""
-        return self.roaming < self.existence.mobility * assume.LOOK
+        return self.p_moving < self.existence.mobility * assume.LOOK
 
     @property
-    def landmark(self) -> bool:
+    def is_landmark(self) -> bool:
         """Whether it can show a map's error. People move together, and along with a robot."""
         return self.confirmed and self.existence.mobility < assume.LIVING_MOBILITY / 2
 
@@ -141,8 +155,8 @@ class Track:
 
     def exists(self, now: float) -> float:
         """The probability that it is a real thing, and at `position` now."""
-        if now < self.denied_until or (self.given and not self.sightings):
-            return float(now >= self.denied_until)  # On a person's word.
+        if now < self.removed_until or (self.given_class and not self.sightings):
+            return float(now >= self.removed_until)  # On a person's word.
         resting, moving = self.existence.presence(now)
         return (resting + moving) * self.existence.real if self.placed else 0.0
 
@@ -150,30 +164,35 @@ class Track:
         """Whether its course is worth weighing, so long after its last sighting."""
         if seconds < assume.WATCHED:
             return True
-        lively = self.roaming > 0.01 or self.existence.mobility > assume.SETTING_OFF or self.hints
-        return bool(lively) and seconds < 4 * assume.JOURNEY
+        lively = (
+            self.p_moving > 0.01 or self.existence.mobility > assume.SETTING_OFF or self.tracker_ids
+        )
+        return bool(lively) and seconds < 4 * assume.COAST_SECONDS
 
-    def describe(self, seen: Sighting, frame: Frame) -> None:
+    def describe(self, measurement: Measurement, frame: Frame) -> None:
         """Take in what a sighting says of its class, and its tracker's id."""
         self.sightings += 1
         self.stamp, self.seen_from, self.gate = frame.stamp, frame.origin, ((), ())
-        if seen.labels and seen.labels != self.labels:
+        if measurement.labels and measurement.labels != self.labels:
             share = 1 / lesser(self.sightings, assume.LABELS) if self.labels else 1.0
             labels = {name: (1 - share) * each for name, each in self.labels.items()}
-            for name, each in seen.labels.items():
+            for name, each in measurement.labels.items():
                 labels[name] = labels.get(name, 0.0) + share * each
             if len(labels) > _MOST_NAMES:
                 labels = dict(sorted(labels.items(), key=lambda pair: -pair[1])[:_MOST_NAMES])
             self.labels, self.label = labels, max(labels, key=labels.__getitem__)
-        if seen.likelihood is not None:
-            self.pool.add(seen.likelihood, assume.LABELS)
-        if seen.hint:
-            self.hints[frame.sensor] = seen.hint
-            if len(self.hints) > _MOST_NAMES:
-                del self.hints[next(iter(self.hints))]
+        if measurement.likelihood is not None:
+            self.pool.add(measurement.likelihood, assume.LABELS)
+        if measurement.tracker_id:
+            self.tracker_ids[frame.sensor] = measurement.tracker_id
+            if len(self.tracker_ids) > _MOST_NAMES:
+                del self.tracker_ids[next(iter(self.tracker_ids))]
 
-    def shift(self, warp: Warp) -> None:
+    def shift(self, pose_correction: PoseCorrection) -> None:
         """Follow the map."""
-        self.anchor.shift(warp)
-        self.course.position = warp.of(self.course.position)
-        self.start, self.seen_from = warp.of(self.start), warp.of(self.seen_from)
+        self.static.shift(pose_correction)
+        self.constant_velocity.position = pose_correction.of(self.constant_velocity.position)
+        self.run_start, self.seen_from = (
+            pose_correction.of(self.run_start),
+            pose_correction.of(self.seen_from),
+        )

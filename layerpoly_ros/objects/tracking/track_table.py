@@ -8,7 +8,7 @@ from collections.abc import Container
 from dataclasses import dataclass, field
 
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.spatial_index import Index
+from layerpoly_ros.objects.tracking.spatial_index import SpatialIndex
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 
 _MOST_GONE = 1000  # Things that have gone keep their ids, in case they come back.
@@ -26,14 +26,14 @@ class Changes:
     shifted: list[Track] = field(default_factory=list)  # With the map.
 
 
-class Roster:
+class TrackTable:
     """A frame's work does not grow with the tracks that it leaves alone."""
 
     def __init__(self, max_objects: int) -> None:
         self.max_objects = max_objects
         self.tracks: dict[int, Track] = {}
-        self.index = Index()
-        self.archive = Index()  # Those that went a while ago, in place of `index`.
+        self.index = SpatialIndex()
+        self.archive = SpatialIndex()  # Those that went a while ago, in place of `index`.
         self.changes = Changes()
         self.unplaced: set[Track] = set()
         self._gone: dict[Track, None] = {}
@@ -83,10 +83,10 @@ class Roster:
             self._gone.pop(track, None)
             next_step = BELIEVED if exists >= BELIEVED else assume.RETURN
             self._schedule(track, now + track.existence.holds_for(exists / next_step, now))
-        elif now < track.denied_until:  # It stays, to take the sightings.
+        elif now < track.removed_until:  # It stays, to take the sightings.
             self._gone.pop(track, None)
-            self._schedule(track, track.denied_until)
-        elif track.confirmed and track.roaming <= 0.5 and track.placed:
+            self._schedule(track, track.removed_until)
+        elif track.confirmed and track.p_moving <= 0.5 and track.placed:
             self._gone[track] = None
             if len(self._gone) > _MOST_GONE:
                 self.drop(next(iter(self._gone)))
@@ -97,9 +97,11 @@ class Roster:
                 return
             self._schedule(track, due)
         else:
-            due = track.seen + assume.JOURNEY * (3 if track.confirmed or not track.placed else 1)
+            due = track.last_seen + assume.COAST_SECONDS * (
+                3 if track.confirmed or not track.placed else 1
+            )
             absent = sum(track.existence.presence(now)) < assume.RETURN
-            if now >= due or (absent and not track.confirmed and track.seen < now):
+            if now >= due or (absent and not track.confirmed and track.last_seen < now):
                 self.drop(track)
                 return
             self._schedule(track, due)

@@ -13,7 +13,7 @@ from layerpoly_ros.geometry.gaussians import Point
 from layerpoly_ros.geometry.views import View, inside, margins
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.geometry import Rows, blocked_pairs
-from layerpoly_ros.objects.tracking.measurement import Sighting
+from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 
 _EDGE = assume.SIDE / 2  # A thing this close to the edge of the view or of an obstacle may be cut.
@@ -37,15 +37,22 @@ def in_view(frame: Frame, view: View, tracks: Sequence[Track], now: float) -> li
     found, points = (
         [],
         [
-            gaussians.moved(track.course.position, track.course.velocity, now - track.seen)
-            if track.roaming > 0.5
-            else track.anchor.position
+            gaussians.moved(
+                track.constant_velocity.position,
+                track.constant_velocity.velocity,
+                now - track.last_seen,
+            )
+            if track.p_moving > 0.5
+            else track.static.position
             for track in tracks
         ],
     )
     for row, local in inside(points, frame.origin, frame.axes, view, _EDGE):
         track, position = tracks[row], points[row]
-        distance, doubt = math.hypot(*local), math.hypot(track.anchor.slack**0.5, *track.error)
+        distance, doubt = (
+            math.hypot(*local),
+            math.hypot(track.static.map_variance**0.5, *track.last_residual),
+        )
         if doubt > _EDGE and doubt > min(margins(view, local)):
             continue
         if not view.near <= distance <= view.far - _EDGE:
@@ -71,14 +78,14 @@ def hidden(
     origin: Point,
     tracks: Sequence[Track],
     solid: Sequence[Track],
-    screens: Sequence[Sighting],
+    screens: Sequence[Measurement],
     now: float,
 ) -> set[Track]:
     """The tracks behind a screen, or behind a track that is sighted or believed.
 
     One that was last seen past the same obstacle, as on a shelf, is not hidden by it.
     """
-    every: list[Track | Sighting] = [*solid, *screens]
+    every: list[Track | Measurement] = [*solid, *screens]
     boxes: Rows = [(*each.position, *(each.size if any(each.size) else _CUBE)) for each in every]
     found = set()
     for row, column in blocked_pairs([track.position for track in tracks], boxes, origin, _EDGE):
@@ -86,9 +93,9 @@ def hidden(
         if other is track or track in found:
             continue
         if isinstance(other, Track):
-            if not (other.placed if other.seen == now else other.exists(now) >= BELIEVED):
+            if not (other.placed if other.last_seen == now else other.exists(now) >= BELIEVED):
                 continue
-            stood, sight = other.anchor.since <= track.seen, [track.position]
+            stood, sight = other.static.since <= track.last_seen, [track.position]
             if stood and blocked_pairs(sight, [boxes[column]], track.seen_from, _EDGE):
                 continue
         found.add(track)

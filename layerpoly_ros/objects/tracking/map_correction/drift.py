@@ -1,4 +1,4 @@
-"""The error of a sensor's pose, which all of its sightings share. This is how it creeps."""
+"""The error of a sensor's pose, which all of its sightings share. This is how it drifts."""
 
 from __future__ import annotations
 
@@ -10,32 +10,39 @@ from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import moved
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.hypotheses import Sighted
-from layerpoly_ros.objects.tracking.map_correction.pose_correction import Warp
-from layerpoly_ros.objects.tracking.measurement import Sighting
-from layerpoly_ros.objects.tracking.sensor_model import Sensor
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
+from layerpoly_ros.objects.tracking.measurement import Measurement
+from layerpoly_ros.objects.tracking.sensor_model import SensorModel
 
 
-def aligned(frame: Frame, sightings: Sequence[Sighting], warp: Warp) -> Frame:
+def aligned(
+    frame: Frame, sightings: Sequence[Measurement], pose_correction: PoseCorrection
+) -> Frame:
     """The frame with its pose corrected. Its sightings are changed to match."""
     axes = frame.axes
     for each in sightings:
-        each.position = warp.of(each.position)
-        if warp.turn:
-            each.ray = gaussians.rotated(each.ray, warp.axes)
-            each.spread = gaussians.turned(each.spread, warp.axes)
-    if warp.turn:
-        axes = [gaussians.unrotated(row, axes) for row in warp.axes]
-    return frame._replace(origin=warp.of(frame.origin), axes=axes)
+        each.position = pose_correction.of(each.position)
+        if pose_correction.yaw:
+            each.ray = gaussians.rotated(each.ray, pose_correction.axes)
+            each.covariance = gaussians.turned(each.covariance, pose_correction.axes)
+    if pose_correction.yaw:
+        axes = [gaussians.unrotated(row, axes) for row in pose_correction.axes]
+    return frame._replace(origin=pose_correction.of(frame.origin), axes=axes)
 
 
-def creep(sensor: Sensor, sighted: Sighted) -> None:
+def correct_drift(sensor: SensorModel, sighted: Sighted) -> None:
     """Correct the offset by the error that things at rest share. One may have been moved."""
     errors, variances = [], []
-    for track, (seen, why) in sighted.items():
-        still = track.confirmed and track.roaming < 2 * assume.SETTING_OFF
-        if why and still and seen.ranged and why.at_rest.trust(why.wrong) > 0.5:
-            errors.append(why.at_rest.offset)
-            variances.append(gaussians.level_variance(seen.spread))
+    for track, (measurement, hypothesis) in sighted.items():
+        still = track.confirmed and track.p_moving < 2 * assume.SETTING_OFF
+        if (
+            hypothesis
+            and still
+            and measurement.ranged
+            and hypothesis.at_rest.trust(hypothesis.wrong_depth_odds) > 0.5
+        ):
+            errors.append(hypothesis.at_rest.residual)
+            variances.append(gaussians.level_variance(measurement.covariance))
     if len(errors) < 2:
         return
     # On each axis, the middle one that is nearest to none.
@@ -43,7 +50,7 @@ def creep(sensor: Sensor, sighted: Sighted) -> None:
     shared = [min(sorted(axis)[middle], key=abs) for axis in zip(*errors, strict=True)]
     variance = median(variances) / len(errors)
     # What is too large for drift is a jump, or no fault of the pose.
-    if 2 * gaussians.dot(shared, shared) < assume.STRAY * (assume.MOST_DRIFT**2 + variance):
-        gain = sensor.doubt / (sensor.doubt + variance)
-        sensor.offset = moved(sensor.offset, shared, -gain)
-        sensor.doubt *= 1 - gain
+    if 2 * gaussians.dot(shared, shared) < assume.GATE_CHI2 * (assume.MOST_DRIFT**2 + variance):
+        gain = sensor.translation_variance / (sensor.translation_variance + variance)
+        sensor.translation = moved(sensor.translation, shared, -gain)
+        sensor.translation_variance *= 1 - gain

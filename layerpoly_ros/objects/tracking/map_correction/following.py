@@ -6,76 +6,107 @@ import math
 from collections.abc import Iterable, Mapping
 
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.frame_context import Turn
+from layerpoly_ros.objects.tracking.frame_context import FrameContext
 from layerpoly_ros.objects.tracking.map_correction.jumps import Jump
-from layerpoly_ros.objects.tracking.map_correction.landmarks import STAY, Witness
-from layerpoly_ros.objects.tracking.map_correction.pose_correction import Warp
-from layerpoly_ros.objects.tracking.motion import Course
-from layerpoly_ros.objects.tracking.sensor_model import Sensor
+from layerpoly_ros.objects.tracking.map_correction.landmarks import STAY, Landmark
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
+from layerpoly_ros.objects.tracking.motion import ConstantVelocityFilter
+from layerpoly_ros.objects.tracking.sensor_model import SensorModel
 from layerpoly_ros.objects.tracking.track import Track
-from layerpoly_ros.objects.tracking.track_table import Roster
+from layerpoly_ros.objects.tracking.track_table import TrackTable
 
 _RELAXES = 60.0  # Seconds. A small offset that all sensors share is given up at this pace.
 
 
-def correct(roster: Roster, jump: Jump, witnesses: Mapping[Track, Witness], turn: Turn) -> None:
+def correct(
+    track_table: TrackTable, jump: Jump, landmarks: Mapping[Track, Landmark], context: FrameContext
+) -> None:
     """Correct a sensor's pose, and with it the things that it has placed since the jump."""
-    sensor, name, warp = turn.sensor, turn.frame.sensor, jump.warp
-    sensor.warp, sensor.doubt = sensor.warp.then(warp), (assume.MOST_DRIFT / 2) ** 2
-    sensor.active = turn.now
-    for track in roster.tracks.values():
-        witness = witnesses.get(track)
-        if witness is None or witness.last < jump.since:
-            swing = math.dist(track.position, warp.pivot) ** 2 * jump.twist
-            half = math.dist(track.position, warp.of(track.position)) / 2
-            track.anchor.slack = min(swing, half * half)
-            _shift(roster, track, warp if jump.foreign and track.finder == name else Warp())
+    sensor, name, pose_correction = context.sensor, context.frame.sensor, jump.pose_correction
+    sensor.pose_correction, sensor.translation_variance = (
+        sensor.pose_correction.then(pose_correction),
+        (assume.MOST_DRIFT / 2) ** 2,
+    )
+    sensor.last_registered = context.now
+    for track in track_table.tracks.values():
+        landmark = landmarks.get(track)
+        if landmark is None or landmark.last < jump.since:
+            swing = math.dist(track.position, pose_correction.pivot) ** 2 * jump.yaw_variance
+            half = math.dist(track.position, pose_correction.of(track.position)) / 2
+            track.static.map_variance = min(swing, half * half)
+            _shift(
+                track_table,
+                track,
+                pose_correction if jump.foreign and track.mapped_by == name else PoseCorrection(),
+            )
         else:
-            _shift(roster, track, Warp() if _put_back(witness, jump.since) else warp)
+            _shift(
+                track_table,
+                track,
+                PoseCorrection() if _put_back(landmark, jump.since) else pose_correction,
+            )
 
 
-def _put_back(witness: Witness, since: float) -> bool:
-    """Give a track its old anchor, if it was at rest and the jump may have put it out of place."""
-    track, life = witness.track, witness.track.existence
-    if not witness.anchor or witness.since < since or (track.moved and witness.count < STAY):
+def _put_back(landmark: Landmark, since: float) -> bool:
+    """Give a track its old position, if it was at rest and the jump may have displaced it."""
+    track, existence = landmark.track, landmark.track.existence
+    if (
+        not landmark.static
+        or landmark.since < since
+        or (track.counted_as_mover and landmark.count < STAY)
+    ):
         return False
-    life.resting, life.moving = life.resting + life.moving, 0.0
-    track.anchor, track.roaming, track.error = witness.anchor, 0.0, ()
-    track.start = witness.anchor.position
-    track.course = Course.setting_off(witness.anchor, witness.seen, 0.0)
+    existence.resting, existence.moving = existence.resting + existence.moving, 0.0
+    track.static, track.p_moving, track.last_residual = landmark.static, 0.0, ()
+    track.run_start = landmark.static.position
+    track.constant_velocity = ConstantVelocityFilter.setting_off(
+        landmark.static, landmark.measurement, 0.0
+    )
     return True
 
 
 def follow(
-    roster: Roster, sensors: Iterable[Sensor], jumped: bool, interval: float, now: float
-) -> Warp | None:
+    track_table: TrackTable,
+    sensors: Iterable[SensorModel],
+    jumped: bool,
+    interval: float,
+    now: float,
+) -> PoseCorrection | None:
     """The error that all sensors share is the map's. Gives what the things took of it.
 
     Those that have lately seen things in their places decide, and the rest go along with the map.
     A jump has had its test. Creep must be large beyond doubt, since a bias looks the same.
     """
-    working = [each for each in sensors if now - each.clock.time < assume.PAUSE]
-    active = [each for each in working if now - each.active < assume.PAUSE] or working
+    working = [each for each in sensors if now - each.clock.time < assume.REST_SECONDS]
+    active = [
+        each for each in working if now - each.last_registered < assume.REST_SECONDS
+    ] or working
     if not active:
         return None
-    least = min(active, key=lambda each: _extent(each.warp))
-    doubt = 0.0 if jumped else math.sqrt(assume.STRAY * assume.RECALL * least.doubt)
-    large = _extent(least.warp) > assume.MOST_DRIFT + min(doubt, assume.MOST_DRIFT)
-    back = least.warp.undone(1.0 if large else min(interval / len(active) / _RELAXES, 1.0))
-    if large and any(_extent(each.warp.then(back)) > _extent(each.warp) for each in active):
+    least = min(active, key=lambda each: _extent(each.pose_correction))
+    doubt = (
+        0.0 if jumped else math.sqrt(assume.GATE_CHI2 * assume.RECALL * least.translation_variance)
+    )
+    large = _extent(least.pose_correction) > assume.MOST_DRIFT + min(doubt, assume.MOST_DRIFT)
+    back = least.pose_correction.undone(
+        1.0 if large else min(interval / len(active) / _RELAXES, 1.0)
+    )
+    if large and any(
+        _extent(each.pose_correction.then(back)) > _extent(each.pose_correction) for each in active
+    ):
         return None
     for sensor in active:
-        sensor.warp = sensor.warp.then(back)
-    for track in roster.tracks.values() if large else ():
-        _shift(roster, track, back)
+        sensor.pose_correction = sensor.pose_correction.then(back)
+    for track in track_table.tracks.values() if large else ():
+        _shift(track_table, track, back)
     return back if large else None
 
 
-def _extent(warp: Warp) -> float:
-    return warp.extent(assume.SIGHT)
+def _extent(pose_correction: PoseCorrection) -> float:
+    return pose_correction.extent(assume.SIGHT)
 
 
-def _shift(roster: Roster, track: Track, warp: Warp) -> None:
-    track.shift(warp)
-    roster.changes.shifted.append(track)
-    roster.changes.touched[track] = None
+def _shift(track_table: TrackTable, track: Track, pose_correction: PoseCorrection) -> None:
+    track.shift(pose_correction)
+    track_table.changes.shifted.append(track)
+    track_table.changes.touched[track] = None

@@ -11,10 +11,10 @@ from typing import NamedTuple
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import Point, minus, moved
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.likelihood import fit
-from layerpoly_ros.objects.tracking.map_correction.landmarks import Home, Witness
-from layerpoly_ros.objects.tracking.map_correction.pose_correction import Warp
-from layerpoly_ros.objects.tracking.sensor_model import Tally
+from layerpoly_ros.objects.tracking.likelihood import innovation
+from layerpoly_ros.objects.tracking.map_correction.landmarks import Correspondence, Landmark
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
+from layerpoly_ros.objects.tracking.sensor_model import LabelStatistics
 from layerpoly_ros.objects.tracking.track import Track
 
 _SURE = 1e9  # The weight of what is known exactly.
@@ -25,58 +25,77 @@ class Jump(NamedTuple):
 
     odds: float  # Their log.
     since: float
-    warp: Warp
-    twist: float  # The mean square of its turn's error.
-    homes: Mapping[Track, Track]
-    foreign: bool = False  # The homes are in other sensors' maps, which always differed.
+    pose_correction: PoseCorrection
+    yaw_variance: float  # The mean square of its turn's error.
+    matches: Mapping[Track, Track]
+    foreign: bool = False  # The matches are in other sensors' maps, which always differed.
 
 
 def chance(
-    witness: Witness, home: Track, place: Point, share: float, moves: float, tally: Tally
+    landmark: Landmark,
+    match: Track,
+    place: Point,
+    share: float,
+    moves: float,
+    statistics: LabelStatistics,
 ) -> float:
-    """A witness's density with no jump: as that thing, drifted, moved or at a bad depth, or as new.
+    """A landmark's density with no jump: as that thing, drifted, moved or at a bad depth, or new.
 
     `share` of the things around have its label, and the share `moves` of things get moved.
     """
-    seen = witness.seen
-    wrong = fit(seen, place, home.anchor.spread, seen.size).wrong / seen.range**3
-    wrong *= tally.wrong_depth * math.sqrt(math.tau * seen.spread[5])
-    moves = min(moves + assume.RECALL * home.existence.mobility, 1.0)
-    step, variance = minus(place, witness.position), 2 * witness.variance
+    measurement = landmark.measurement
+    wrong = (
+        innovation(
+            measurement, place, match.static.covariance, measurement.size
+        ).wrong_depth_density
+        / measurement.range**3
+    )
+    wrong *= statistics.wrong_depth_rate * math.sqrt(math.tau * measurement.covariance[5])
+    moves = min(moves + assume.RECALL * match.existence.mobility, 1.0)
+    step, variance = minus(place, landmark.position), 2 * landmark.variance
     drifted = max(_normal(step, variance), _normal(step, variance + assume.MOST_DRIFT**2))
     return drifted + moves * _any(step) + wrong + assume.NEIGHBOURS * share
 
 
-def jumps(lead: Witness, home: Home, witnesses: Sequence[Witness], sensor: str) -> Iterator[Jump]:
+def jumps(
+    lead: Landmark, match: Correspondence, landmarks: Sequence[Landmark], sensor: str
+) -> Iterator[Jump]:
     """For each time at which the map may have jumped, if `lead` is that thing.
 
     No witness has a veto, so enough of them put right any earlier mistake.
     """
-    fitted = _Fit(lead.position, home.position, 1 / lead.variance, assume.TWIST**-2)
-    fitted.odds = math.log(assume.JUMP * _any(minus(home.position, lead.position)) / home.chance)
-    fitted.homes[lead.track], fitted.after = home.track, home.last
-    for since, group in groupby(_latest_first(witnesses), key=lambda each: each.since):
+    fitted = _Fit(lead.position, match.position, 1 / lead.variance, assume.JUMP_YAW**-2)
+    fitted.odds = math.log(assume.JUMP * _any(minus(match.position, lead.position)) / match.chance)
+    fitted.matches[lead.track], fitted.after = match.track, match.last
+    for since, group in groupby(_latest_first(landmarks), key=lambda each: each.since):
         if since <= fitted.after:
             return
         taken = [each is lead or fitted.take(each, min(since, lead.since)) for each in group]
-        if any(taken) and since <= lead.since and len(fitted.homes) > 1 and fitted.odds > 0:
-            foreign = all(each.finder not in ("", sensor) for each in fitted.homes.values())
-            heard = [each for each in witnesses if not foreign or each.track.finder != sensor]
+        if any(taken) and since <= lead.since and len(fitted.matches) > 1 and fitted.odds > 0:
+            foreign = all(each.mapped_by not in ("", sensor) for each in fitted.matches.values())
+            heard = [each for each in landmarks if not foreign or each.track.mapped_by != sensor]
             yield fitted.jump(since, heard)._replace(foreign=foreign)
 
 
-def known(warp: Warp, since: float, odds: float, witnesses: Sequence[Witness]) -> Jump:
-    """What the witnesses say of a jump that is known exactly, and had those log odds."""
-    fitted = _Fit(warp.pivot, warp.of(warp.pivot), weight=_SURE, leverage=_SURE)
-    fitted.torque, fitted.odds = _SURE * warp.turn, odds
-    for witness in _latest_first(witnesses):
-        if witness.since >= since:
-            fitted.take(witness, since)
-    return fitted.jump(since, witnesses)
+def known(
+    pose_correction: PoseCorrection, since: float, odds: float, landmarks: Sequence[Landmark]
+) -> Jump:
+    """What the landmarks say of a jump that is known exactly, and had those log odds."""
+    fitted = _Fit(
+        pose_correction.pivot,
+        pose_correction.of(pose_correction.pivot),
+        weight=_SURE,
+        leverage=_SURE,
+    )
+    fitted.torque, fitted.odds = _SURE * pose_correction.yaw, odds
+    for landmark in _latest_first(landmarks):
+        if landmark.since >= since:
+            fitted.take(landmark, since)
+    return fitted.jump(since, landmarks)
 
 
-def _latest_first(witnesses: Sequence[Witness]) -> list[Witness]:
-    return sorted((each for each in witnesses if each.homes), key=lambda each: -each.since)
+def _latest_first(landmarks: Sequence[Landmark]) -> list[Landmark]:
+    return sorted((each for each in landmarks if each.matches), key=lambda each: -each.since)
 
 
 def _any(step: Point) -> float:
@@ -84,17 +103,17 @@ def _any(step: Point) -> float:
     return 1 / (math.pi * (assume.MOST_DRIFT**2 + 4 * gaussians.dot(step, step)))
 
 
-def _against(witness: Witness, warp: Warp, since: float) -> float:
-    """The log odds for a jump from a thing that was known before it, if it is not taken home.
+def _against(landmark: Landmark, pose_correction: PoseCorrection, since: float) -> float:
+    """The log odds for a jump from a thing that was known before it, if it is not matched.
 
     Under either hypothesis it is in place, or has been moved.
     """
-    place, variance = witness.position, 2 * witness.variance
-    if not witness.kept_through(since):
-        if witness.anchor is None or not witness.track.born < since <= witness.since:
+    place, variance = landmark.position, 2 * landmark.variance
+    if not landmark.kept_through(since):
+        if landmark.static is None or not landmark.track.birth_time < since <= landmark.since:
             return 0.0
-        place = witness.anchor.position
-    steps = minus(warp.of(witness.position), place), minus(witness.position, place)
+        place = landmark.static.position
+    steps = minus(pose_correction.of(landmark.position), place), minus(landmark.position, place)
     jumped, stayed = (_normal(step, variance) + assume.MOVED * _any(step) for step in steps)
     return math.log(min(jumped / stayed, 1.0))
 
@@ -105,54 +124,56 @@ def _normal(step: Point, variance: float) -> float:
 
 @dataclass(slots=True)
 class _Fit:
-    """Weighted least squares for the turn and step that take witnesses to their homes."""
+    """Weighted least squares for the turn and step that take landmarks to their matches."""
 
-    start: Point  # The weighted mean of the witnesses, and that of their homes.
+    start: Point  # The weighted mean of the landmarks, and that of their matches.
     end: Point
     weight: float
     leverage: float
     torque: float = 0.0
     odds: float = 0.0
-    homes: dict[Track, Track] = field(default_factory=dict)
+    matches: dict[Track, Track] = field(default_factory=dict)
     after: float = -math.inf  # One of those was still in place then.
 
-    def take(self, witness: Witness, since: float) -> bool:
-        """Add a witness, if the fit so far takes it to a home more likely than chance does."""
-        taken = self.homes.values()
-        free = (each for each in witness.homes if each.last <= since and each.track not in taken)
-        gains = ((self._density(witness, each) / each.chance, each) for each in free)
-        gain, home = max(gains, key=lambda pair: pair[0], default=(0.0, witness.homes[0]))
+    def take(self, landmark: Landmark, since: float) -> bool:
+        """Add a landmark, if the fit so far takes it to a match more likely than chance does."""
+        taken = self.matches.values()
+        free = (each for each in landmark.matches if each.last <= since and each.track not in taken)
+        gains = ((self._density(landmark, each) / each.chance, each) for each in free)
+        gain, match = max(gains, key=lambda pair: pair[0], default=(0.0, landmark.matches[0]))
         if gain < 1:
             return False
         self.odds += math.log(gain)
-        self.homes[witness.track], self.after = home.track, max(self.after, home.last)
-        ours, theirs = minus(witness.position, self.start), minus(home.position, self.end)
-        share = 1 / (1 + self.weight * witness.variance)
+        self.matches[landmark.track], self.after = match.track, max(self.after, match.last)
+        ours, theirs = minus(landmark.position, self.start), minus(match.position, self.end)
+        share = 1 / (1 + self.weight * landmark.variance)
         self.leverage += self.weight * share * (ours[0] ** 2 + ours[1] ** 2)
         self.torque += self.weight * share * (ours[0] * theirs[1] - ours[1] * theirs[0])
         self.start, self.end = moved(self.start, ours, share), moved(self.end, theirs, share)
         self.weight /= 1 - share
         return True
 
-    def jump(self, since: float, witnesses: Sequence[Witness]) -> Jump:
+    def jump(self, since: float, landmarks: Sequence[Landmark]) -> Jump:
         """Things that kept their places through that time speak against it.
 
         A turn moves far things a long way, so one that is in doubt is left out.
         """
-        warp = self._warp(self.torque**2 / self.leverage > assume.STRAY)
-        others = (each for each in witnesses if self.homes.get(each.track) is not each.track)
-        kept = sum(_against(each, warp, since) for each in others)
-        twist = 1 / self.leverage + (self.torque / self.leverage - warp.turn) ** 2
-        return Jump(self.odds + kept, since, warp, twist, dict(self.homes))
+        pose_correction = self._pose_correction(self.torque**2 / self.leverage > assume.GATE_CHI2)
+        others = (each for each in landmarks if self.matches.get(each.track) is not each.track)
+        kept = sum(_against(each, pose_correction, since) for each in others)
+        yaw_variance = 1 / self.leverage + (self.torque / self.leverage - pose_correction.yaw) ** 2
+        return Jump(self.odds + kept, since, pose_correction, yaw_variance, dict(self.matches))
 
-    def _density(self, witness: Witness, home: Home) -> float:
-        """Of a witness on the floor, were it that thing. An arm's length is surer than its turn."""
-        error = minus(home.position, self._warp(True).of(witness.position))
-        arm, variance = minus(home.position, self.end), witness.variance + 1 / self.weight
+    def _density(self, landmark: Landmark, match: Correspondence) -> float:
+        """Of a landmark on the floor, were it that thing. An arm's length is surer than its yaw."""
+        error = minus(match.position, self._pose_correction(True).of(landmark.position))
+        arm, variance = minus(match.position, self.end), landmark.variance + 1 / self.weight
         swing = (arm[0] ** 2 + arm[1] ** 2) / self.leverage
         across = (arm[0] * error[1] - arm[1] * error[0]) ** 2 / self.leverage
         squared = (gaussians.dot(error, error) - across / (variance + swing)) / variance
         return math.exp(-squared / 2) / (math.tau * math.sqrt(variance * (variance + swing)))
 
-    def _warp(self, turns: bool) -> Warp:
-        return Warp(minus(self.end, self.start), turns * self.torque / self.leverage, self.start)
+    def _pose_correction(self, turns: bool) -> PoseCorrection:
+        return PoseCorrection(
+            minus(self.end, self.start), turns * self.torque / self.leverage, self.start
+        )

@@ -8,32 +8,34 @@ from typing import NamedTuple
 from layerpoly_ros.geometry.gaussians import ZERO, Axes, Point, minus, moved, rotated
 
 
-class Warp(NamedTuple):
-    """A turn about the upright through `pivot`, and then a step."""
+class PoseCorrection(NamedTuple):
+    """An element of SE(2): a yaw about `pivot`, and then a translation."""
 
-    step: Point = ZERO
-    turn: float = 0.0
+    translation: Point = ZERO
+    yaw: float = 0.0
     pivot: Point = ZERO
 
     @property
     def axes(self) -> Axes:
-        cos, sin = math.cos(self.turn), math.sin(self.turn)
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return (cos, -sin, 0.0), (sin, cos, 0.0), (0.0, 0.0, 1.0)
 
     def of(self, point: Point) -> Point:
-        if self.turn:
+        if self.yaw:
             point = moved(self.pivot, rotated(minus(point, self.pivot), self.axes))
-        return moved(point, self.step)
+        return moved(point, self.translation)
 
     def extent(self, reach: float) -> float:
         """About how far it moves what is so far from its pivot."""
-        return math.hypot(*self.step, self.turn * reach)
+        return math.hypot(*self.translation, self.yaw * reach)
 
-    def then(self, other: Warp) -> Warp:
+    def then(self, other: PoseCorrection) -> PoseCorrection:
         """Both in turn, about the pivot of the last one that turns."""
-        pivot = other.pivot if other.turn else self.pivot
-        return Warp(minus(other.of(self.of(pivot)), pivot), self.turn + other.turn, pivot)
+        pivot = other.pivot if other.yaw else self.pivot
+        return PoseCorrection(minus(other.of(self.of(pivot)), pivot), self.yaw + other.yaw, pivot)
 
-    def undone(self, share: float = 1.0) -> Warp:
+    def undone(self, share: float = 1.0) -> PoseCorrection:
         """What takes back a share of it."""
-        return Warp(moved(ZERO, self.step, -share), -share * self.turn, self.of(self.pivot))
+        return PoseCorrection(
+            moved(ZERO, self.translation, -share), -share * self.yaw, self.of(self.pivot)
+        )
