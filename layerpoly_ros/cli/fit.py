@@ -92,6 +92,11 @@ def run(args: argparse.Namespace) -> int:
                     report_line(path, line, f"dropped {why}")
         if waiting := world.waiting():
             _say(f"{path}: still waiting, so left out: {listed(w['name'] for w in waiting)}")
+        if world.replaced:
+            what = counted(world.replaced, "reading")
+            _say(
+                f"{path}: left out {what}, replaced at a later time; readings with no id all count"
+            )
         cases.append(world.case())
     holds_out = args.learn_relations or args.calibrate
     weight = 1.0 if args.prior_weight is None and not holds_out else args.prior_weight

@@ -62,6 +62,11 @@ class RecordingWorld(World):
         state.timeline = Timeline(state.undo, state.network, state.evidence, state.forgotten)
         state.timeline.steps = _Steps(state, self._forgotten, nodes)
 
+    @property
+    def replaced(self) -> int:
+        """How many readings of earlier times have given way to later ones with their ids."""
+        return self._evidence.replaced
+
     def case(self) -> Case:
         """All that was announced and not taken back, with the forgotten and with past steps."""
         forgotten, nodes, state = self._forgotten, self._nodes, self._cycle.state
@@ -154,6 +159,7 @@ class _Evidence(Evidence):
         )
         self._nodes = nodes
         self.pooled: dict[int, Reading] = {}
+        self.replaced = 0
 
     def add(self, reading: Reading) -> float:
         if not reading.id:
@@ -164,6 +170,8 @@ class _Evidence(Evidence):
         for reading in variable.readings:
             if reading.id not in without:
                 self._list(reading)
+            else:
+                self._undo.set(self, "replaced", self.replaced + 1)
         return super().vacate(variable, without)
 
     def _list(self, reading: Reading) -> None:

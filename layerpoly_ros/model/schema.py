@@ -164,6 +164,25 @@ class Model:
             for owner in owners.values():
                 yield from owner.attributes.values()
 
+    def may_change(self, kind: str, key: str) -> bool:
+        """Whether an attribute of a type has `lasts`, or can come to be below one that has."""
+        pending: list[tuple[IndividualType | RelationType, str]] = [(self.types[kind], key)]
+        for owner, name in pending:
+            if owner.attributes[name].lasts:
+                return True
+            tables = [(owner, owner.attributes[name].table)] + [
+                (relation, table)
+                for relation in self.relations.values()
+                for ref, table in relation.influences.items()
+                if (self.types[relation.roles[ref.role]], ref.attribute) == (owner, name)
+            ]
+            for holder, table in tables:
+                roles = holder.roles if isinstance(holder, RelationType) else {}
+                for role, parent in table.given:
+                    found = self.types[roles[role]] if role else holder, parent
+                    pending += [found] * (found not in pending)
+        return False
+
     def discrete_sensors(self) -> dict[str, Sensor]:
         """The sensors whose readings have names."""
         return {name: each for name, each in self.sensors.items() if isinstance(each, Sensor)}

@@ -93,6 +93,7 @@ class ObjectMemory(Queries):
         `place` is where the sensor is, for the things that no polygon holds. A sighting that was
         left out has the id "".
         """
+        self.words.check_class_is_fixed()
         checked = parse_frame(frame, self._options.max_sightings)
         sensor = checked.frame.sensor
         interval = self._tracker.advance(checked.frame)
@@ -157,6 +158,7 @@ class ObjectMemory(Queries):
         """
         category = self._class(category)
         try:
+            self.words.check_class_is_fixed()
             point = fields.numbers(position, "position", 3)
             sides = fields.optional({"size": size}, "size", 3) or ZERO
         except Refused as refusal:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import TracebackType
 from typing import Any
 
@@ -20,6 +20,7 @@ from layerpoly_ros.settings import Settings
 from layerpoly_ros.world.applying.cycle import Cycle
 from layerpoly_ros.world.applying.refusals import too_large
 from layerpoly_ros.world.asking import listings, questions
+from layerpoly_ros.world.changing.prediction import predicted
 from layerpoly_ros.world.holding.likelihoods import sensor_matrix, sensor_named
 from layerpoly_ros.world.holding.variables import WorldVariable
 from layerpoly_ros.world.reading.parsing import Parser, seconds
@@ -200,8 +201,11 @@ class World:
         state, variables = self._cycle.state, None if names is None else self._variables(names)
         if not state.timeline.since:
             return questions.beliefs(state, variables)
-        with self._asking("beliefs", variables):
+        with suppress(QueryError), self._asking("beliefs", variables):
             return questions.beliefs(state, variables)
+        with self._asking("beliefs", ()):
+            every = state.network.variables.values() if variables is None else variables
+            return {each.name: predicted(state, each) for each in every}
 
     def exact(self, name: str) -> bool:
         """False if the variable is connected to a part that is approximated."""

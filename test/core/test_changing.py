@@ -141,3 +141,64 @@ def test_what_is_kept_stops_growing():
         sizes.append((tracemalloc.get_traced_memory()[0], world.statistics().tables))
     tracemalloc.stop()
     assert sizes[2][0] < sizes[1][0] + 20_000 and sizes[2][1] == sizes[1][1]
+
+
+CART = """
+layerpoly: 1
+types:
+  room: {attributes: {kind: {states: [a, b, c]}}}
+  cart: {attributes: {load: {states: [empty, full], lasts: 300}}}
+relations:
+  in:
+    roles: {cart: cart, room: room}
+    influences: {cart.load: {given: [room.kind], table: [[0.9, 0.1], [0.5, 0.5], [0.2, 0.8]]}}
+sensors:
+  scale: {numeric: {empty: {mean: 35, sd: 5}, full: {mean: 55, sd: 5}}}
+"""
+
+
+def cart(tmp_path, **settings):
+    (tmp_path / "cart.yaml").write_text(CART)
+    world = World.from_file(tmp_path / "cart.yaml", **settings)
+    individuals = things("cart", "c") + things("room", *(f"r{k}" for k in range(16)))
+    world.apply({"stamp": 0, "individuals": individuals})
+    return played(world, (0, found("c", "empty", "load")))
+
+
+def wheel(world, move, seconds):
+    where = {"id": "where", "type": "in", "args": ["c", f"r{move % 16}"]}
+    world.apply({"stamp": seconds * (move + 1), "relations": [where]})
+
+
+def test_a_thing_that_passes_through_rooms_lets_go_of_those_long_past(tmp_path):
+    world = cart(tmp_path, max_table_entries=500)
+    for move in range(100):
+        wheel(world, move, 3600)
+    assert world.belief("c.load")["empty"] == pytest.approx(1.6 / 3, abs=1e-5)
+
+
+def test_beliefs_are_given_where_a_step_would_be_past_the_limit(tmp_path):
+    tight, roomy = cart(tmp_path, max_table_entries=3000), cart(tmp_path)
+    with pytest.raises(Refused, match="max_table_entries"):
+        for move in range(100):
+            wheel(tight, move, 60)
+            wheel(roomy, move, 60)
+            for world in tight, roomy:
+                world.expire(60 * move + 90)
+            assert_beliefs(tight.beliefs(), roomy.beliefs())
+    tight.apply({"remove": ["c"]})
+
+
+def test_a_step_too_large_to_keep_its_readings_apart_folds_them_in(tmp_path):
+    tight, roomy = cart(tmp_path, max_table_entries=8), cart(tmp_path)
+    for world in tight, roomy:
+        world.apply({"relations": [relation("in", "c", "r0")]})
+        world.apply({"stamp": 100, "forget": ["c"]})
+    assert_beliefs(tight.beliefs(), roomy.beliefs())
+    assert tight.belief("r0.kind")["a"] == pytest.approx(0.9 / 1.6)
+
+
+def test_a_finding_outlasts_a_huge_reading_of_its_own_time(tmp_path):
+    huge = {"variable": "c.load", "sensor": "scale", "value": 3.4e38}
+    world = played(cart(tmp_path), (5, huge), (5, found("c", "empty", "load")), (8,))
+    assert world.belief("c.load")["empty"] == pytest.approx(0.5 + 0.5 * math.exp(-0.01))

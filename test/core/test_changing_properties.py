@@ -13,6 +13,7 @@ from unrolled import Unrolled
 
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.world import Refused, World
+from layerpoly_ros.world.changing.prediction import predicted
 
 SEEDS = range(int(os.environ.get("LAYERPOLY_SEEDS", "4")))
 LASTING = ["category", "kind", "hazard holds", "kind category"]
@@ -75,6 +76,9 @@ def test_questions_are_of_the_present(seed, model):
         if truth.live and step % 3 == 0:
             was, names = picture(world), list(rng.permutation(truth.live)[:3])
             assert world.joint(names) == pytest.approx(truth.joint(names), abs=1e-9)
+            state, wanted = world._cycle.state, truth.beliefs()
+            outside = {name: predicted(state, state.network.variables[name]) for name in wanted}
+            assert_beliefs(outside, wanted)
             assert_explanation(world, truth)
             for name, bits in world.information(names[0], names[1:]).items():
                 assert bits == pytest.approx(mutual_bits(truth.joint([names[0], name])), abs=1e-9)

@@ -323,3 +323,52 @@ def test_any_world_survives_new_states_and_lost_parts(seed, model, tmp_path):
         assert all(each.sum() == pytest.approx(1) for each in before[0].values())
     with World.from_file(path, store=store) as world:
         assert_same(world, before, 1e-9)
+
+
+def stored(model, updates):
+    with World.from_file(model, store="other.db") as world:
+        for update in updates:
+            world.apply(update)
+        return world.beliefs()
+
+
+@pytest.mark.parametrize("more", [0, 40])
+def test_a_sensor_that_gains_tails_reads_again_only_the_values_that_it_gave(plant, more):
+    values = [48 + step / 50 for step in range(31)] + [300.0] + [20.0, 80.0, 50.0] * more
+    seen = [{"variable": "p.heat", "sensor": "probe", "value": each} for each in values]
+    start = {"individuals": things("pump", "p")}
+    stored(plant(), [start, {"observations": seen}])
+    normal = fresh(plant(), [start, {"observations": seen[32:]}]).beliefs()["p.heat"] / [0.7, 0.3]
+    model = plant("sd: 8}}}", "sd: 8}}, dof: 4}")
+    rest = {"variable": "p.heat", "likelihood": normal}
+    wanted = fresh(model, [start, {"observations": [*seen[:32], rest]}]).beliefs()
+    assert np.log(stored(model, [])["p.heat"]) == pytest.approx(np.log(wanted["p.heat"]))
+
+
+@pytest.mark.parametrize(("old", "new"), [("", "yes"), ("yes", ""), ("yes", "no")])
+def test_stored_relations_follow_a_change_of_observed(plant, old, new):
+    def model(observed):
+        before, after = EDITS["an observed attribute"]
+        return plant(
+            before, after.replace("observed: yes, ", observed and f"observed: {observed}, ")
+        )
+
+    stored(model(old), UPDATES)
+    assert_beliefs(stored(model(new), []), fresh(model(new)).beliefs())
+
+
+def test_two_states_of_a_past_can_become_one(plant):
+    def model(states, rows):
+        leak = "{leak: {states: [no, yes], prior: [0.9, 0.1]}}"
+        feeds = "{roles: {from: pump, to: pipe}}"
+        return plant(leak, f"{{leak: {{states: {states}, lasts: 50}}}}", feeds, SPILL % rows)
+
+    seen = {"observations": [{"variable": "out.leak", "likelihood": [2, 1, 1]}]}
+    start = {"stamp": 1, "individuals": things("pump", "p") + things("pipe", "out"), **seen}
+    updates = [start, {"stamp": 5, **seen}, {"stamp": 10, "relations": UPDATES[0]["relations"]}]
+    no, drips, yes = stored(model("[no, drips, yes]", [[0.8, 0.1, 0.1], [0.2, 0.3, 0.5]]), updates)[
+        "out.leak"
+    ]
+    edited = model("[no, yes]", [[0.8, 0.2], [0.2, 0.8]])
+    assert main(["migrate", edited, "other.db", "--rename", "pipe.leak.drips=yes"]) == 0
+    assert stored(edited, [])["out.leak"] == pytest.approx([no, drips + yes])

@@ -116,3 +116,13 @@ def test_logs_with_any_edits_can_be_fitted(seed, model):
     fit = Fit(model, [world.case()], 1.0, Settings())
     fit.step()
     assert -math.inf < fit.objectives[0] <= fit.objectives[1] + 1e-9
+
+
+def test_readings_that_later_ones_replace_are_counted_aloud(tmp_path, capsys):
+    (tmp_path / "model.yaml").write_text(START)
+    seen = {"id": "meter", "variable": "a.state", "sensor": "flow", "value": 3}
+    update = {"individuals": [{"id": "a", "type": "valve"}], "observations": [seen]}
+    lines = [json.dumps({"stamp": stamp, **update}) for stamp in range(1, 6)]
+    (tmp_path / "log.jsonl").write_text("\n".join(lines))
+    assert main(["fit", str(tmp_path / "model.yaml"), str(tmp_path / "log.jsonl")]) == 0
+    assert "left out 4 readings, replaced at a later time" in capsys.readouterr().err

@@ -3,7 +3,7 @@
 import pytest
 from scenes import HOME, Robot, thing
 
-from layerpoly_ros.world import World
+from layerpoly_ros.world import InputError, Refused, World
 
 THINGS = [thing(2, 0, category="laptop"), thing(2, -1, category="marker")]
 FINDINGS = [
@@ -62,3 +62,33 @@ def test_an_individual_expires_once_nobody_remembers_it(model):
     assert world.expire(1000).reason == "forgot 'b'"
     world.apply({"retract": ["memory:a"]})
     assert world.expire(2000).reason == "forgot 'a'"
+
+
+def home_with(tmp_path, types):
+    (tmp_path / "edited.yaml").write_text(f"layerpoly: 1\ninclude: {HOME}\ntypes: {types}\n")
+    return World.from_file(tmp_path / "edited.yaml")
+
+
+@pytest.mark.parametrize(("kind", "attribute"), [("object", "category"), ("room", "kind")])
+def test_a_class_that_changes_over_time_is_refused(tmp_path, kind, attribute):
+    world = home_with(tmp_path, {kind: {"attributes": {attribute: {"lasts": 600}}}})
+    with pytest.raises(Refused, match="needs a class that never changes"):
+        Robot(world=world).look(THINGS)
+    robot = Robot(options := {"memory_store": tmp_path / "objects.db"})
+    robot.look(THINGS, 10)
+    robot.map.close()
+    with pytest.raises(InputError, match="needs a class that never changes"):
+        Robot(options, world)
+
+
+def test_an_object_with_a_state_that_changes_keeps_its_class(tmp_path):
+    lid = {"states": ["shut", "open"], "lasts": 60}
+    robot = Robot(world=(world := home_with(tmp_path, {"object": {"attributes": {"lid": lid}}})))
+    robot.look(THINGS, 10)
+    world.apply({"stamp": 1, "observations": [{"variable": "object1.lid", "state": "open"}]})
+    before = world.belief("object1.category")
+    world.expire(3600)
+    robot.map.memory.resend()
+    robot.look([], yaw=3)
+    assert world.belief("object1.category") == pytest.approx(before)
+    assert world.belief("object1.lid")["open"] == pytest.approx(0.5)

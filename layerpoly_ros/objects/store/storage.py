@@ -58,6 +58,11 @@ class Storage:
             raise InputError(f"{path} is a world's store; the memory needs its own")
         old = migrations.version(stored.snapshot) < schema.FORMAT
         tables = migrations.upgraded(stored, editing.subject(stored.model)[3], path)
+        if tables["tracks"]:
+            try:
+                words.check_class_is_fixed()
+            except Refused as refusal:
+                raise InputError(f"the store {path} does not fit this model: {refusal}") from None
         if stored.model != record:
             edited = editing.edited(stored.model, tables, path, words, Renames((), ()))
             self._restore(tables)

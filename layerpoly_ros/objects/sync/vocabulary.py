@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ class Vocabulary:
         attribute = model.types[self.type].attributes[self.attribute]
         self.classes, self.id_prefix = attribute.states, options.id_prefix
         self.prior: np.ndarray = attribute.table.mean
+        self._class_changes = model.may_change(self.type, self.attribute)
         self.index = {name: at for at, name in enumerate(self.classes)}
         self.has_stand_in = bool(options.unknown_class)  # For the labels that it lacks.
         self._readings = {plain(name) for name in self.classes}
@@ -66,12 +67,22 @@ class Vocabulary:
 
     def claim(self, name: str, kind: str) -> list[dict[str, Any]]:
         """An observation that says nothing, if the world needs one not to forget an individual."""
-        declared = self._model.types[kind]
-        return [
-            {"id": REMEMBERED + name, "variable": f"{name}.{key}", "likelihood": [1.0] * size}
-            for key, size in [(k, len(e.states)) for k, e in declared.attributes.items()][:1]
-            if declared.forget_after
-        ]
+        model, declared = self._model, self._model.types[kind]
+        if not (declared.forget_after and declared.attributes):
+            return []
+        # Another's observation of a variable that changes would take the claim's place.
+        key = min(declared.attributes, key=partial(model.may_change, kind))
+        flat = [1.0] * len(declared.attributes[key].states)
+        return [{"id": REMEMBERED + name, "variable": f"{name}.{key}", "likelihood": flat}]
+
+    def check_class_is_fixed(self) -> None:
+        """One observation stands for all of a thing's frames, so it cannot be of one time."""
+        if self._class_changes:
+            raise Refused(
+                f"the object memory needs a class that never changes, but {quoted(self.attribute)} "
+                f"of type {quoted(self.type)} has `lasts`, or depends on an attribute that has. "
+                "Give `lasts` to another attribute, such as a state"
+            )
 
     def spelling(self, label: str) -> str:
         """The model's name for a detector's label, after `class_map`, or else the label itself."""

@@ -43,43 +43,61 @@ class Steps:
         self, variable: WorldVariable, seconds: float, replaced: Container[str] | None = None
     ) -> None:
         """Move a variable with `lasts` on. With `replaced`, its readings are folded in."""
-        assert variable.lasts
         self.detach(variable)
-        span = max(seconds / variable.lasts, 1e-300)
-        stays, goes = -span, math.log(-math.expm1(-span))
-        causes = variable.causes()
-        if len(causes) == 1:
+        if len(causes := variable.causes()) == 1:
             table = self._table(causes[0], None, variable)
-            folding = replaced is not None or variable.evidence is None
-            if folding and self._in_place(variable, table, stays, goes, replaced or ()):
+            folding = (
+                replaced is not None
+                or variable.evidence is None
+                or table.logs.size * variable.size > self._network.engine.limit
+            )
+            if folding and self._in_place(variable, table, seconds, replaced or ()):
                 return
-        before, same = self._stand_in(variable), log(np.eye(variable.size))
-        if len(causes) > 1:
-            table = LogTable((draw := self._hidden(variable), variable), same)
-            self._keep_tables(variable, draw, {})
-        scope = (*table.scope[:-1], before, variable)
-        if entries(scope) > self._network.engine.limit:
-            raise OverBudget(scope)
-        logs = np.logaddexp(stays + same, goes + table.aligned(scope))
-        self._forgotten.keep(LogTable(scope, logs), owner=variable.owner)
+        self._keep(variable, self.transition(variable, self._stand_in(variable), variable, seconds))
         if replaced is not None:
             self.fold_earlier(variable, replaced)
+
+    def transition(
+        self, variable: WorldVariable, before: Variable, after: Variable, seconds: float
+    ) -> list[LogTable]:
+        """The tables of one step. Each draws the last of its scope, and the last draws `after`."""
+        same, (stays, goes) = log(np.eye(variable.size)), _log_chances(variable, seconds)
+        if len(variable.causes()) == 1:
+            *tables, drawn = self.tables(variable, after, {})
+        else:
+            tables = self.tables(variable, draw := Variable(variable.name, variable.size), {})
+            drawn = LogTable((draw, after), same)
+        scope = (*drawn.scope[:-1], before, after)
+        if entries(scope) > self._network.engine.limit:
+            raise OverBudget(scope)
+        return [*tables, LogTable(scope, np.logaddexp(stays + same, goes + drawn.aligned(scope)))]
+
+    def tie(self, variable: WorldVariable) -> None:
+        """Put a detached variable in one table with its new parents, as its next step will.
+
+        That says nothing. But if the table is too large, it is this update that is refused.
+        """
+        for cause in variable.causes():
+            scope = (*cause.parents, variable)
+            if not any(set(scope) <= set(e) for e in self._forgotten.around.get(variable, ())):
+                flat = np.zeros([each.size for each in scope])
+                self._forgotten.keep(LogTable(scope, flat), owner=variable.owner)
 
     def redraw(self, followers: Collection[WorldVariable]) -> None:
         """Give followers new states. All followers above them must be among them."""
         before: dict[Variable, Variable] = {each: self._stand_in(each) for each in followers}
         for variable in followers:
-            self._keep_tables(variable, before[variable], before)
+            self._keep(variable, self.tables(variable, before[variable], before))
 
     def detach(self, variable: WorldVariable) -> None:
         """Make a residual of a variable's table, so that a new table leaves its state alone."""
         if not variable.detached:
-            self._keep_tables(variable, variable, {})
+            self._keep(variable, self.tables(variable, variable, {}))
             self._network.set_detached(variable, True)
 
     def attach(self, variable: WorldVariable) -> None:
         """The reverse: divide its residuals by its table, which the network then has again."""
-        *_, table = tables = self._tables(variable, variable, {})
+        *_, table = tables = self.tables(variable, variable, {})
         if len(tables) > 1:
             scope = tuple({each: 0 for table in tables for each in table.scope})
             if entries(scope) > self._network.engine.limit:
@@ -111,8 +129,7 @@ class Steps:
         self,
         variable: WorldVariable,
         table: LogTable,
-        stays: float,
-        goes: float,
+        seconds: float,
         replaced: Container[str],
     ) -> bool:
         """If one residual holds all that bears on the old state, only its numbers need change."""
@@ -123,6 +140,7 @@ class Steps:
         logs, axis = forgotten.residuals[scope].shaped_logs(), scope.index(variable)
         if (seen := self._evidence.vacate(variable, replaced)) is not None:
             logs = logs + seen.reshape(-1, *[1] * (len(scope) - 1 - axis))
+        stays, goes = _log_chances(variable, seconds)
         total = np.logaddexp.reduce(logs, axis, keepdims=True)
         drawn = table.logs if table.scope == scope else table.aligned(scope)
         forgotten.assign(scope, np.logaddexp(logs + stays, drawn + (total + goes)))
@@ -140,15 +158,12 @@ class Steps:
             self.add_earlier(variable, [before])
         return before
 
-    def _keep_tables(
-        self, variable: WorldVariable, result: Variable, others: Mapping[Variable, Variable]
-    ) -> None:
-        tables = self._tables(variable, result, others)
+    def _keep(self, variable: WorldVariable, tables: list[LogTable]) -> None:
         self._forgotten.hide([each.scope[-1] for each in tables[:-1]])
         for table in tables:
             self._forgotten.keep(table, owner=variable.owner)
 
-    def _tables(
+    def tables(
         self, variable: WorldVariable, result: Variable, others: Mapping[Variable, Variable]
     ) -> list[LogTable]:
         """The tables by which `result` is drawn as the variable is, with `others` for parents."""
@@ -164,6 +179,9 @@ class Steps:
     def _table(self, cause: Cause, previous: Variable | None, result: Variable) -> LogTable:
         return log_table(cause.factor(previous, result, self._network.engine.limit))
 
-    def _hidden(self, like: WorldVariable) -> Variable:
-        self._forgotten.hide([variable := Variable(like.name, like.size)])
-        return variable
+
+def _log_chances(variable: WorldVariable, seconds: float) -> tuple[float, float]:
+    """That it is not drawn afresh in so many seconds, and that it is."""
+    assert variable.lasts
+    span = max(seconds / variable.lasts, 1e-300)
+    return -span, math.log(-math.expm1(-span))

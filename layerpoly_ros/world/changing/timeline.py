@@ -84,6 +84,9 @@ class Timeline:
                 self.steps.fold_earlier(variable, replaced)
         for variable in self.behind([*observed, *self._network.unflushed]):
             self.advance(variable, self.now, replaced if variable in observed else None)
+        for variable in self._network.unflushed:
+            if variable.detached and self._network.variables.get(variable.name) is variable:
+                self.steps.tie(variable)
 
     def note(self, readings: Sequence[tuple[Reading, float]]) -> None:
         """Hear of readings that were added, once the network is flushed."""

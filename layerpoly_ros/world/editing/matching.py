@@ -42,7 +42,7 @@ class Matching:
     """`individuals`, `relations` and `variables` are what stays of a snapshot, by the old names.
 
     `gone` has the states of each variable that does not stay, and `fresh` the attribute of each
-    that is new.
+    that is new. `unobserved` has the old `observed` state, or "", of each for which that changes.
     """
 
     def __init__(self, old: Model, new: Model, renames: Renames, saved: dict[str, Any]) -> None:
@@ -53,6 +53,7 @@ class Matching:
         self.variables: dict[str, Kept] = {}
         self.gone: dict[str, tuple[str, ...]] = {}
         self.fresh: dict[str, Attribute] = {}
+        self.unobserved: dict[str, str] = {}
         self.types = types = self._names((), old.types, new.types, old.relations)
         self.relation_types = self._names((), old.relations, new.relations, old.types)
         of_type = {k: self._attributes(k, old.types[k], new.types[e]) for k, e in types.items()}
@@ -128,6 +129,9 @@ class Matching:
                 self._note(
                     f"{name}.{key}", kept[key]._replace(name=f"{renamed}.{kept[key].name}"), what
                 )
+                was = attribute.observed and kept[key].states.names[attribute.observed]
+                if was != new.attributes[kept[key].name].observed:
+                    self.unobserved[f"{name}.{key}"] = attribute.observed or ""
             else:
                 self.gone[f"{name}.{key}"] = attribute.states
                 self.losses[f"the {what}", "variable"] += 1

@@ -11,13 +11,16 @@ import numpy as np
 from layerpoly_ros.errors import InputError, Refused, quoted
 from layerpoly_ros.inference.potentials import log
 from layerpoly_ros.model.edits import StateMap
+from layerpoly_ros.model.numeric import NumericSensor
 from layerpoly_ros.model.schema import Model, Sensor
-from layerpoly_ros.world.editing.matching import Matching, Owner, is_as_modelled
+from layerpoly_ros.world.editing.matching import Kept, Matching, Owner, is_as_modelled
 from layerpoly_ros.world.holding.likelihoods import interpret
+from layerpoly_ros.world.holding.tally import MOST_DISTINCT
 from layerpoly_ros.world.holding.variables import WorldVariable
 from layerpoly_ros.world.saving.snapshot import observation
 
 Row = list[Any]
+_DROPPED = -690.0  # The log weight of a past in a dropped state. It counts if there is no other.
 
 
 class Rewriting:
@@ -27,7 +30,7 @@ class Rewriting:
         self._old, self._new, self._match, self._saved = old, new, match, saved
         self._kept = kept = match.variables
         self._unnamed: list[Row] = [list(each) for each in saved["unnamed"]]
-        self._numbers: dict[str, int] = {}
+        self._numbers: dict[str | int, int] = {}
         self._earlier = {number: kept[name] for number, name in saved["earlier"] if name in kept}
         for number, _ in saved["earlier"]:
             if number in self._earlier:
@@ -35,6 +38,7 @@ class Rewriting:
             else:
                 self._unnamed[number][1] = True
         self._detached = set(saved["detached"])
+        self._links: list[Row] = []
 
     def snapshot(self) -> dict[str, Any]:
         """The new snapshot. What it has to drop is added to the matching's losses."""
@@ -59,7 +63,7 @@ class Rewriting:
             "earlier": [[number, each.name] for number, each in self._earlier.items()],
             "since": {kept[n].name: time for n, time in saved["since"].items() if n in kept},
             "detached": names("detached") + detached,
-            "residuals": list(map(self._residual, saved["residuals"])),
+            "residuals": [*map(self._residual, saved["residuals"]), *self._links],
             "lapses": {
                 kept[name].name: [[[self._name(e) for e in parents], at] for parents, at in lapses]
                 for name, lapses in saved["lapses"].items()
@@ -174,15 +178,19 @@ class Rewriting:
         name, key, logs, finding, *read = row
         if (kept := (self._earlier if isinstance(key, int) else self._kept).get(key)) is None:
             return None
+        if name == key and finding and finding == self._match.unobserved.get(key):
+            return None
         items, rest = read or ([], logs)
         states, listed = kept.states, []
         parts = [] if rest is None else [states.evidence(np.array(rest))]
         total = np.zeros(len(states.new))
-        for plain, times in items:
+        for index, (plain, times) in enumerate(items):
             sensor = self._old.sensors[plain["sensor"]]
             if isinstance(sensor, Sensor) and "likelihood" in plain:
                 plain = {"states": sensor.readings, **plain}
             try:
+                if index >= MOST_DISTINCT and _gains_tails(sensor, self._new, plain["sensor"]):
+                    raise Refused("only the mean and variance of these values are known")
                 total += times * _logs(plain, states.new, self._new)
                 listed.append([plain, times])
             except Refused:
@@ -201,35 +209,55 @@ class Rewriting:
         return [name, key, (total - total.max()).tolist(), states.names.get(finding), *read]
 
     def _findings(self) -> Iterator[Row]:
-        """Those of `observed` attributes that are new."""
-        for name, each in self._match.fresh.items():
-            if each.observed is not None:
+        """Those of attributes that are new, or newly `observed`, unless a user has given one."""
+        match = self._match
+        given = {
+            self._name(key)
+            for name, key, _, finding, *_ in self._saved["readings"]
+            if name == key and finding != match.unobserved.get(key, "")
+        }
+        edited = {self._kept[name].name: self._kept[name].attribute for name in match.unobserved}
+        for name, each in {**match.fresh, **edited}.items():
+            if each and each.observed is not None and name not in given:
                 logs = log(np.array([float(state == each.observed) for state in each.states]))
                 yield [name, name, logs.tolist(), each.observed]
 
     def _residual(self, row: Row) -> Row:
         keys, logs, guessed, owner = row
         maps: list[StateMap | None] = []
-        sizes, scope = [], []
+        sizes, scope = [], list[str | int]()
         for key in keys:
             kept = (self._earlier if isinstance(key, int) else self._kept).get(key)
-            maps.append(kept.states if kept else None)
-            if kept:
+            drawn = isinstance(key, int) or key in self._detached  # Its table is in there.
+            maps.append(kept.states if kept and not drawn else None)
+            if kept and drawn and not kept.states.same:
+                sizes.append(len(kept.states.old))
+                scope.append(self._as_it_was(key, kept))
+            elif kept:
                 sizes.append(len(kept.states.old))
                 scope.append(key if isinstance(key, int) else kept.name)
             else:
                 scope.append(number := key if isinstance(key, int) else self._hidden(key))
                 sizes.append(self._unnamed[number][0])
         table = np.reshape(logs, sizes)
-        for axis, (key, states) in enumerate(zip(keys, maps, strict=True)):
-            if states and not states.same:
-                drawn = isinstance(key, int) or key in self._detached  # Its table is in there.
-                table = (states.chances if drawn else states.evidence)(table, axis)
+        for axis, states in enumerate(maps):
+            table = states.evidence(table, axis) if states else table
         if table.max() == -math.inf:
             self._match.losses["evidence that leaves only such states", "observation"] += 1
             table = np.zeros(table.shape)
         owner = self._match.relations.get(owner, [owner])[0]
         return [scope, table.ravel().tolist(), guessed, owner]
+
+    def _as_it_was(self, key: str | int, kept: Kept) -> int:
+        """A hidden variable with the old states, which the variable with the new ones follows."""
+        if key not in self._numbers:
+            self._numbers[key] = len(self._unnamed)
+            self._unnamed.append([size := len(kept.states.old), True])
+            logs = kept.states.chances(log(np.eye(size)), 1)
+            logs[logs.max(axis=1) == -math.inf] = _DROPPED
+            scope = [self._numbers[key], key if isinstance(key, int) else kept.name]
+            self._links.append([scope, logs.ravel().tolist(), False, kept.name.rpartition(".")[0]])
+        return self._numbers[key]
 
     def _hidden(self, name: str) -> int:
         if name not in self._numbers:
@@ -242,6 +270,13 @@ class Rewriting:
         if field == "relations":
             item = {**item, "type": self._match.relation_types.get(item["type"], item["type"])}
         return [ticket, field, item, *rest]
+
+
+def _gains_tails(old: Sensor | NumericSensor, model: Model, name: str) -> bool:
+    """Whether a normal sensor has been given `dof`."""
+    new = model.sensors.get(name)
+    was_normal = isinstance(old, NumericSensor) and old.dof is None
+    return was_normal and isinstance(new, NumericSensor) and new.dof is not None
 
 
 def _logs(plain: dict[str, Any], states: tuple[str, ...], model: Model) -> np.ndarray:

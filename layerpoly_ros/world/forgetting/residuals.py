@@ -96,7 +96,7 @@ class Residuals:
         if table.logs.max() == -math.inf:
             raise Impossible(table.scope)
         if not owner:  # A past must stay tied to its variable, to be taken back with it.
-            table = _without_idle_axes(table)
+            table = without_idle_axes(table, table.scope)
         scope = in_order(table.scope)
         if not scope:
             return
@@ -182,9 +182,9 @@ def _scaled(logs: np.ndarray) -> Potential:
     return scaled
 
 
-def _without_idle_axes(table: LogTable) -> LogTable:
-    """Drop the variables that `table` does not depend on: what taught nothing leaves nothing."""
-    for variable in table.scope:
+def without_idle_axes(table: LogTable, among: Iterable[Variable]) -> LogTable:
+    """Drop those variables that `table` does not depend on: what taught nothing leaves nothing."""
+    for variable in among:
         first = table.given({variable: 0})
         spread = first.aligned(table.scope)
         if ((table.logs <= spread + _ROUNDING) & (table.logs >= spread - _ROUNDING)).all():

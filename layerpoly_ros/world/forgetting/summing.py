@@ -16,7 +16,12 @@ from layerpoly_ros.inference.factors import (
 )
 from layerpoly_ros.inference.regions import covering
 from layerpoly_ros.undo import UndoLog
-from layerpoly_ros.world.forgetting.residuals import Residuals, lapse_of, log_table
+from layerpoly_ros.world.forgetting.residuals import (
+    Residuals,
+    lapse_of,
+    log_table,
+    without_idle_axes,
+)
 from layerpoly_ros.world.forgetting.untying import as_pulls
 from layerpoly_ros.world.holding.compiling import Network
 from layerpoly_ros.world.holding.variables import Cause, Helper, forgotten_cause
@@ -138,7 +143,12 @@ class Summing:
         if scopes:
             guessed, owner = self._kept.origin(scopes)
             product = multiplied([self._kept.take(each) for each in scopes], whole)
-            self._kept.keep(summed(product, variable), guessed, owner=owner)
+            table = summed(product, variable)
+            if owner:  # A past lets go of the fixed parents that it has outlived.
+                moving = self._kept.hidden, self._network.changing.variables
+                fixed = [e for e in table.scope if not any(e in part for part in moving)]
+                table = without_idle_axes(table, fixed)
+            self._kept.keep(table, guessed, owner=owner)
 
 
 def _maximum(first: np.ndarray, second: np.ndarray, size: int) -> np.ndarray:

@@ -115,7 +115,7 @@ class Evidence:
         self._network.assign(variable.evidence, flat(variable.size))
         if variable.known is not None:
             self._network.findings.know(variable, None)
-        return logs
+        return None if logs is None else logs - logs[logs.argmax()]
 
     def retract(self, name: str) -> None:
         """Take back the reading with this id."""

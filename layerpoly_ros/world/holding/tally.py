@@ -14,10 +14,12 @@ from layerpoly_ros.world.holding.likelihoods import Sensors, value_of
 from layerpoly_ros.world.reading.items import Observation
 
 MOST_DISTINCT = 32
-"""Entries, past which a reading that is not a plain name or a normal value is not listed."""
+"""Entries, past which a normal sensor's values are summed up. Other values and scores get as many
+again, and are then not listed."""
 
 Tally = dict[Any, tuple[float, ...]]
-"""For a reading, its count. For a normal sensor's name, its count, mean and sum of squares."""
+"""For a reading, its count. For a normal sensor's name, the count, mean and sum of squares of the
+values that found no room."""
 
 
 def count(undo: UndoLog, tally: Tally, item: Observation, sensors: Sensors, times: float) -> bool:
@@ -26,7 +28,9 @@ def count(undo: UndoLog, tally: Tally, item: Observation, sensors: Sensors, time
     if not isinstance(sensor, NumericSensor):
         scores = None if item.likelihood is None else tuple(item.likelihood.tolist())
         key: Any = item.sensor, item.state, scores, item.states, None
-    elif sensor.dof is None and abs(value := value_of(item)) < 1e100:
+    elif (
+        len(tally) >= MOST_DISTINCT and sensor.dof is None and abs(value := value_of(item)) < 1e100
+    ):
         before, mean, squares = tally.get(item.sensor, (0.0, value, 0.0))
         step = (value - mean) * times / (before + times)
         squares += before * step * (value - mean)
@@ -36,7 +40,7 @@ def count(undo: UndoLog, tally: Tally, item: Observation, sensors: Sensors, time
         key = item.sensor, "", None, (), value_of(item)
     if key in tally:
         times += tally[key][0]
-    elif len(tally) >= MOST_DISTINCT and not key[1]:
+    elif len(tally) >= 2 * MOST_DISTINCT and not key[1]:
         return False
     undo.put(tally, key, (times,))
     return True
