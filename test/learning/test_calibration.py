@@ -177,7 +177,9 @@ def test_a_sensor_is_never_left_less_accurate(count, classes, seed):
     assert np.isfinite(result.sensor.calibrated(names)).all()
 
 
-def test_a_calibrated_model_is_written_stored_and_fitted_again(calibrated, tmp_path, capsys):
+def test_a_calibrated_model_is_written_stored_and_fitted_again(
+    calibrated, tmp_path, capsys, caplog
+):
     model = read_model(calibrated)
     (tmp_path / "copy.yaml").write_text(model_text(model))
     World(model, store=tmp_path / "world.db").close()
@@ -186,8 +188,10 @@ def test_a_calibrated_model_is_written_stored_and_fitted_again(calibrated, tmp_p
     for key in ("power", " weight"):
         changed = re.sub(key + r": [\d.]+", f"{key}: 0.011", calibrated.read_text())
         (tmp_path / "copy.yaml").write_text(changed)
-        with pytest.raises(InputError, match="has changed"):
-            World.from_file(tmp_path / "copy.yaml", store=tmp_path / "world.db")
+        caplog.clear()
+        World.from_file(tmp_path / "copy.yaml", store=tmp_path / "world.db").close()
+        assert "the model was edited" in caplog.text
+        World.from_file(calibrated, store=tmp_path / "world.db").close()
     assert fit(tmp_path, rooms(20), start=calibrated) == 0
     assert "lost its calibration" in capsys.readouterr().err
     again = influence(read_model(tmp_path / "fitted.yaml"))
