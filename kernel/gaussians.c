@@ -100,8 +100,9 @@ TWIN(corrected) {
 TWIN(widest) {
   double a[6];
   UNPACK("6", a);
-  double xy = fabs(a[1]), xz = fabs(a[2]), yz = fabs(a[4]);
-  return PACK("1", fmax(a[0] + xy + xz, fmax(a[3] + xy + yz, a[5] + xz + yz)));
+  double mean = (a[0] + a[3] + a[5]) / 3, squares = 2 * (a[1] * a[1] + a[2] * a[2] + a[4] * a[4]);
+  for (int i = 0; i < 3; i++) squares += (a[DIAGONAL[i]] - mean) * (a[DIAGONAL[i]] - mean);
+  return PACK("1", mean + sqrt(squares * 2 / 3));
 }
 
 TWIN(aside) {

@@ -27,26 +27,57 @@ static double beyond(double value, double limit) {
   return value > limit ? value - limit : value < -limit ? value + limit : 0;
 }
 
-static const double DUST = 1e-9;
+static const double DUST = 1e-9, FLATTEST = 1e-5;
+
+/* Turn a vector about the upright, in place. */
+static void yaw(double *v, double cosine, double sine) {
+  double x = v[0];
+  v[0] = cosine * x - sine * v[1];
+  v[1] = sine * x + cosine * v[1];
+}
+
+static void sides_at(double *size, double angle) {
+  double cosine = cos(angle), along = cosine * cosine, x = size[0] * size[0], y = size[1] * size[1];
+  size[0] = sqrt(along * x + (1 - along) * y);
+  size[1] = sqrt((1 - along) * x + along * y);
+}
+
+static void outside(double *offset, const double *halves, double cosine, double sine) {
+  yaw(offset, cosine, -sine);
+  for (int i = 0; i < 3; i++) offset[i] = beyond(offset[i], halves[i]);
+  yaw(offset, cosine, sine);
+}
 
 TWIN(errors) {
-  double at[3], toward[3], distance, part[3], noise[6], centre[3], joint[6], size[3], skew;
-  double ranged;
-  UNPACK("3313613631", at, toward, &distance, part, noise, &ranged, centre, joint, size, &skew);
-  double slack[3], offset[3], origin[3], ray[3], aside[3], cofactors[6], weighted[3];
+  double at[3], toward[3], distance, part[3], part_heading, noise[6], ranged;
+  double centre[3], joint[6], size[3], heading, skew;
+  UNPACK("331316136311", at, toward, &distance, part, &part_heading, noise, &ranged, centre, joint,
+         size, &heading, &skew);
+  double halves[3], offset[3], origin[3], ray[3], aside[3], cofactors[6], weighted[3];
+  double variances[3], cosine = cos(heading), sine = sin(heading);
+  sides_at(part, heading - part_heading);
   for (int i = 0; i < 6; i++) joint[i] += noise[i];
   for (int i = 0; i < 3; i++) {
-    slack[i] = fabs(size[i] - part[i]) / 2;
-    joint[DIAGONAL[i]] += slack[i] * slack[i] / 3;
-    offset[i] = beyond(at[i] - centre[i], slack[i]);
+    halves[i] = fabs(size[i] - part[i]) / 2;
+    variances[i] = halves[i] * halves[i] / 3;
+    offset[i] = at[i] - centre[i];
     origin[i] = at[i] - distance * toward[i];
   }
+  double least = FLATTEST * (variances[0] + variances[1] + variances[2]);
+  for (int i = 0; i < 3; i++) variances[i] += least;
+  double along = (variances[0] - variances[1]) * cosine;
+  joint[0] += variances[1] + along * cosine;
+  joint[1] += along * sine;
+  joint[3] += variances[0] - along * cosine;
+  joint[5] += variances[2];
+  outside(offset, halves, cosine, sine);
   double determinant = adjugate(joint, cofactors), volume = sqrt(determinant);
   times(cofactors, offset, weighted);
   double squared = dot(weighted, offset) / determinant;
 
   double depth = polar(origin, centre, ray), across = INFINITY, area = 1;
-  for (int i = 0; i < 3; i++) aside[i] = beyond((toward[i] - ray[i]) * depth, slack[i]);
+  for (int i = 0; i < 3; i++) aside[i] = (toward[i] - ray[i]) * depth;
+  outside(aside, halves, cosine, sine);
   if (dot(ray, toward) > DUST) {
     if (ranged) {
       for (int i = 0; i < 6; i++) joint[i] += (fmin(1, depth / distance) - 1) * noise[i];
@@ -54,9 +85,9 @@ TWIN(errors) {
     }
     determinant = adjugate(joint, cofactors);
     times(cofactors, ray, weighted);
-    double flat = dot(weighted, ray), along = dot(weighted, aside);
+    double flat = dot(weighted, ray), ahead = dot(weighted, aside);
     times(cofactors, aside, weighted);
-    across = fmax(dot(weighted, aside) - along * along / flat, 0) / determinant;
+    across = fmax(dot(weighted, aside) - ahead * ahead / flat, 0) / determinant;
     area = sqrt(flat);
   }
   const double *error = ranged ? offset : aside;
@@ -64,11 +95,16 @@ TWIN(errors) {
 }
 
 TWIN(overlap) {
-  double a[3], widths[3], b[3], others[3], side, shared = 1, first = 1, second = 1;
-  UNPACK("33331", a, widths, b, others, &side);
+  double a[3], b[3], sizes[2][3], headings[2], side, shared = 1, first = 1, second = 1;
+  UNPACK("3313311", a, sizes[0], headings, b, sizes[1], headings + 1, &side);
+  int large = hypot(sizes[1][0], sizes[1][1]) > hypot(sizes[0][0], sizes[0][1]);
+  double *widths = sizes[large], *others = sizes[!large];
+  double gaps[3] = {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+  yaw(gaps, cos(headings[large]), -sin(headings[large]));
+  sides_at(others, headings[0] - headings[1]);
   for (int i = 0; i < 3; i++) {
     double width = widths[i] > DUST ? widths[i] : side, other = others[i] > DUST ? others[i] : side;
-    shared *= fmax(fmin((width + other) / 2 - fabs(a[i] - b[i]), fmin(width, other)), 0);
+    shared *= fmax(fmin((width + other) / 2 - fabs(gaps[i]), fmin(width, other)), 0);
     first *= width;
     second *= other;
   }
@@ -115,9 +151,13 @@ TWIN(near_pairs) {
 
 static int is_blocked(const double *end, const double *box, const double *start, double margin) {
   double enters = -INFINITY, leaves = INFINITY;
+  double way[3], centre[3], cosine = cos(box[6]), sine = sin(box[6]);
+  for (int i = 0; i < 3; i++) way[i] = end[i] - start[i], centre[i] = box[i] - start[i];
+  yaw(way, cosine, -sine);
+  yaw(centre, cosine, -sine);
   for (int i = 0; i < 3; i++) {
-    double step = end[i] != start[i] ? end[i] - start[i] : 1e-12;
-    double middle = (box[i] - start[i]) / step, half = (box[3 + i] / 2 + margin) / fabs(step);
+    double step = fabs(way[i]) < DUST ? DUST : way[i];
+    double middle = centre[i] / step, half = (box[3 + i] / 2 + margin) / fabs(step);
     enters = fmax(enters, middle - half);
     leaves = fmin(leaves, middle + half);
   }
@@ -125,7 +165,7 @@ static int is_blocked(const double *end, const double *box, const double *start,
 }
 
 TWIN(blocked_pairs) {
-  return pairs(given, count, 3, 6, is_blocked);
+  return pairs(given, count, 3, 7, is_blocked);
 }
 
 static void margins_of(const double *at, const double *angles, double *across, double *upright) {
@@ -180,14 +220,14 @@ TWIN(smoothed) {
 }
 
 TWIN(resized) {
-  double centre[3], size[3], at[3], part[3], cut[3], ray[3], growth, shrinkage, unseen, error;
-  UNPACK("3333331111", centre, size, at, part, cut, ray, &growth, &shrinkage, &unseen, &error);
+  double size[3], at[3], part[3], cut[3], ray[3], growth, shrinkage, unseen, error;
+  UNPACK("333331111", size, at, part, cut, ray, &growth, &shrinkage, &unseen, &error);
   double shift[3];
   for (int i = 0; i < 3; i++) {
-    double outside = beyond(at[i] - centre[i], fabs(size[i] - part[i]) / 2);
+    double past = beyond(at[i], fabs(size[i] - part[i]) / 2);
     double share = part[i] > size[i] ? growth : shrinkage * fmax(0, 1 - ray[i] * ray[i] - cut[i]);
-    double more = growth * beyond(outside, error) * cut[i] * unseen;
-    shift[i] = share * (at[i] - centre[i] - outside) + more / 2;
+    double more = growth * beyond(past, error) * cut[i] * unseen;
+    shift[i] = share * (at[i] - past) + more / 2;
     size[i] += share * (part[i] - size[i]) + fabs(more);
   }
   return PACK("33", shift[0], shift[1], shift[2], size[0], size[1], size[2]);

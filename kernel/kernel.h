@@ -53,7 +53,7 @@ PyObject *distribute(PyObject *module, PyObject *arguments);
   each(lesser) each(greater) each(floats) each(blended)                                        \
   /* gaussians.c */                                                                            \
   each(minus) each(moved) each(dot) each(polar) each(plus) each(widened) each(rotated)         \
-  each(turned) each(squared_mahalanobis) each(corrected) each(widest) each(aside)                         \
+  each(turned) each(squared_mahalanobis) each(corrected) each(widest) each(aside)              \
   /* geometry.c */                                                                             \
   each(errors) each(overlap) each(resized) each(upright) each(near_pairs) each(blocked_pairs)  \
   each(margins) each(inside) each(smoothed)

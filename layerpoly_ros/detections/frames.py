@@ -44,6 +44,7 @@ class Frame(NamedTuple):
     sensor: str
     origin: Point
     axes: Axes
+    levelled: tuple[float, Axes]  # Their heading, and the axes without it.
     view: View | None
     sited: bool  # Not so for detections in the map frame, which come from no known viewpoint.
     depth_image: np.ndarray | None = None
@@ -86,7 +87,8 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
         stamp,
         sensor,
         pose[:3],
-        _rotation(pose[3:], "the quaternion of pose"),
+        axes := _rotation(pose[3:], "the quaternion of pose"),
+        gaussians.levelled(axes),
         view,
         bool(view or any(pose[:6])),
         read_depth_image(fields.get("depth_image"), fields.get("depth_image_width"), camera),

@@ -104,6 +104,30 @@ def rotated(v: Point, axes: Axes) -> Point:
     )
 
 
+def yawed(v: Point, angle: float) -> Point:
+    """Turned about the upright."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return cos * v[0] - sin * v[1], sin * v[0] + cos * v[1], v[2]
+
+
+def levelled(axes: Axes) -> tuple[float, Axes]:
+    """The heading of the first of some axes that is not steep, and the axes without that."""
+    column = 0 if abs(axes[2][0]) < math.sqrt(0.5) else 1
+    heading = math.atan2(axes[1][column], axes[0][column])
+    return heading, unyawed(axes, heading)
+
+
+def unyawed(axes: Axes, heading: float) -> Axes:
+    """The axes, turned back about the upright."""
+    cos, sin = math.cos(heading), math.sin(heading)
+    (a, b, c), (d, e, f), third = axes
+    return (
+        (cos * a + sin * d, cos * b + sin * e, cos * c + sin * f),
+        (cos * d - sin * a, cos * e - sin * b, cos * f - sin * c),
+        third,
+    )
+
+
 def unrotated(v: Point, axes: Axes) -> Point:
     (x, y, z), (a, b, c) = v, axes
     return (
@@ -162,9 +186,10 @@ def corrected(
 
 @twinned
 def widest(a: Covariance) -> float:
-    """Gershgorin's bound on the largest variance."""
-    xy, xz, yz = abs(a[1]), abs(a[2]), abs(a[4])
-    return max(a[0] + xy + xz, a[3] + xy + yz, a[5] + xz + yz)
+    """Wolkowicz and Styan's bound on the largest variance. It is the same on any axes."""
+    mean = (a[0] + a[3] + a[5]) / 3
+    diagonal = (a[0] - mean) ** 2 + (a[3] - mean) ** 2 + (a[5] - mean) ** 2
+    return mean + math.sqrt((diagonal + 2 * (a[1] ** 2 + a[2] ** 2 + a[4] ** 2)) * 2 / 3)
 
 
 @twinned

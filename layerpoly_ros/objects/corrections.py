@@ -81,9 +81,8 @@ def evidence(track: Track, words: Vocabulary) -> np.ndarray:
     if not track.given_class:
         return track.likelihood
     values = np.full(len(words.classes), _OTHERWISE)
-    values[words.index.get(track.given_class, slice(None))] = (
-        1.0  # Flat, if the model lacks the label.
-    )
+    # Flat, if the model lacks the label.
+    values[words.index.get(track.given_class, slice(None))] = 1.0
     return values
 
 

@@ -19,7 +19,7 @@ from layerpoly_ros.objects.places.polygons import Place, Plan
 from layerpoly_ros.objects.places.rooms import Rooms
 from layerpoly_ros.objects.places.search import Prospect, prospects
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
-from layerpoly_ros.objects.tracking.assumptions import RECALL, REST_SECONDS
+from layerpoly_ros.objects.tracking.assumptions import RECALL
 from layerpoly_ros.objects.tracking.merging import distinct
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 from layerpoly_ros.objects.tracking.tracker import Tracker
@@ -28,6 +28,7 @@ from layerpoly_ros.view.text import counted
 Beliefs = Callable[[str], Sequence[float] | np.ndarray | None]
 LISTED = 0.1  # The least chance of existing for which an object is listed.
 _LIKELY = 0.7  # The share of the best answer's chance, from which answers are ranked by time.
+_LATELY = 10.0  # Seconds since its last sighting that halve the rank of such an answer.
 T = TypeVar("T")
 
 
@@ -139,7 +140,7 @@ class Queries:
         def rank(track: Track) -> tuple[bool, float]:
             worth = worths[track]
             return worth >= likely, worth / (
-                REST_SECONDS + now - track.last_seen
+                _LATELY + now - track.last_seen
             ) if worth >= likely else worth
 
         best = heapq.nlargest(count, worths, key=rank)
@@ -290,7 +291,7 @@ class Queries:
             self.words.name(track.number),
             tuple(track.position),
             gaussians.by_rows(track.covariance),
-            tuple(track.size),
+            tuple(track.bounds),
             track.exists(self.now),
             name,
             self._chance(track, name, lambda _: belief),

@@ -226,3 +226,12 @@ def test_a_correction_amid_many_things_is_found_from_a_few_of_them(monkeypatch):
     kept = sum(ours == theirs for ours, theirs in zip(robot.look(things, 15), names, strict=True))
     assert kept > 90
     assert 0 < len(leads) < 100
+
+
+def test_desks_that_are_laid_out_alike_are_no_correction_of_the_map(seed):
+    robot, layout = Robot(seed=seed, detection=0.9), {"tv": 0, "laptop": 0.35, "cup": -0.35}
+    things = [thing(1.3, 1.6 * k + y, category=c) for k in range(6) for c, y in layout.items()]
+    for desk in range(6):
+        robot.look(things, 20, y=1.6 * desk)
+        robot.time += 10
+    assert at(robot.believed(), *things)

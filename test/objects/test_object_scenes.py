@@ -328,3 +328,34 @@ def test_one_frame_moves_nothing(camera, step, places):
     robot.look([thing(2, 0.42 + step, id="1")])
     assert at(robot.believed(), thing(2, 0.42), within=0.05)
     assert robot.relations() == {"in(object1,kitchen)"}
+
+
+@pytest.mark.parametrize("degrees", [0, 30, 45])
+def test_thin_books_stay_apart_however_their_shelf_lies_in_the_map(seed, degrees):
+    robot, size = Robot(seed=seed, noise=0.005), [0.3, 0.05, 0.3]
+    robot.turn = yaw = math.radians(degrees)
+    box = {"category": "book", "size": size, "orientation": [0, 0, 0, 1]}
+    robot.look([thing(1.8, 0.07 * k, **box) for k in range(-4, 4)], 50)
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    bounds = pytest.approx([0.3 * cos + 0.05 * sin, 0.3 * sin + 0.05 * cos, 0.3])
+    assert [each.size for each in robot.believed().values()] == [bounds] * 8
+
+
+def test_someone_who_sits_down_does_not_take_over_the_seat(seed):
+    robot, seat = Robot(seed=seed), thing(3, 0, 0.5, "desk", size=[0.7, 0.7, 1.0])
+    [name] = robot.look([seat], 30)
+    for step in range(180):
+        way = max(15 - step, step - 165, 0) / 10
+        person = thing(3, way, 0.63, "person", 0.93, size=[0.7, 0.6, 1.25])
+        ours, theirs = robot.look([seat, person])
+        assert ours == name != theirs
+    assert robot.believed()[name].category == "desk"
+
+
+def test_a_large_thing_that_was_pushed_aside_leaves_no_ghost(seed):
+    robot = Robot(seed=seed, covariance=False)
+    before, after = (thing(2.1, y, 0.5, "desk", size=[0.5, 0.5, 0.9]) for y in (-0.3, 0.3))
+    robot.look([before], 50)
+    robot.time, robot.period = robot.time + 43200, 0.2
+    robot.look([after], 150)
+    assert at(robot.believed(), after)

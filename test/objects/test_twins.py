@@ -21,6 +21,9 @@ class Draw(random.Random):
     def size(self):
         return [self.random() for _ in range(3)] if self.random() < 0.8 else (0, 0, 0)
 
+    def shape(self):
+        return self.size(), self.uniform(-4, 4)
+
     def ray(self):
         point = self.point()
         return [part / math.hypot(*point) for part in point] if self.random() < 0.9 else (0, 0, 0)
@@ -41,8 +44,7 @@ class Draw(random.Random):
 
 
 def arguments(name, d):
-    sighting = d.point(), d.ray(), 1 + d.random(), d.size(), d.covariance(), d.random() < 0.5
-    boxes = d.point(), d.size(), d.point(), d.size()
+    sighting = d.point(), d.ray(), 1 + d.random(), *d.shape(), d.covariance(), d.random() < 0.5
     axes = Rotation.from_rotvec(d.point()).as_matrix().tolist()
     return {
         "lesser": (d.random(), d.random()),
@@ -59,14 +61,19 @@ def arguments(name, d):
         "turned": (d.covariance(), [d.point() for _ in range(3)]),
         "aside": (d.covariance(), d.ray()),
         "upright": (d.size(), axes),
-        "errors": (*sighting, d.point(), d.covariance(), d.size(), 0.04),
+        "errors": (*sighting, d.point(), d.covariance(), *d.shape(), 0.04),
         "corrected": (d.point(), d.covariance(), d.covariance(), d.random(), d.ray()),
         "squared_mahalanobis": (d.point(), d.covariance()),
         "widest": (d.covariance(),),
-        "overlap": (d.size(), d.size(), d.size(), d.size(), 0.1),
-        "resized": (*boxes, d.size(), d.ray(), 0.2, 0.1, 0.5, 0.05),
+        "overlap": (d.size(), *d.shape(), d.size(), *d.shape(), 0.1),
+        "resized": (d.size(), d.point(), d.size(), d.size(), d.ray(), 0.2, 0.1, 0.5, 0.05),
         "near_pairs": (d.some(lambda: (*d.ball(), 2, *d.ray())), d.some(d.ball), d.point(), 1.7),
-        "blocked_pairs": (d.some(d.point), d.some(lambda: [*d.point(), *d.size()]), d.point(), 0.3),
+        "blocked_pairs": (
+            d.some(d.point),
+            d.some(lambda: [*d.point(), *d.size(), d.random()]),
+            d.point(),
+            0.3,
+        ),
         "margins": (d.view(), d.point()),
         "inside": (d.some(d.point), d.point(), axes, d.view(), 0.05),
         "smoothed": (d.some(lambda: [*d.size(), 0.1, *d.size()]), (*d.size(), 0), 1.0),

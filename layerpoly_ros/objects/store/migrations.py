@@ -150,7 +150,10 @@ _TALLY = {"wrong_depth": "wrong_depth_rate", "odds": "usual_log_odds"}
 
 
 def _to_format_3(tables: Tables) -> None:
-    """Format 2 has the same values, under the names that the code had. Some may be absent."""
+    """Format 2 has the same values, under the names that the code had. Some may be absent.
+
+    Its boxes are square to the map.
+    """
     for row in tables["tracks"].values():
         _rename(row["anchor"], _ANCHOR)
         _rename(row["course"], {"agility": "process_noise"})
@@ -159,6 +162,7 @@ def _to_format_3(tables: Tables) -> None:
         row.setdefault("counted", False)
         row.setdefault("finder", "")
         _rename(row, _TRACK)
+        row.update(heading=0.0, oriented=False)
     for row in tables["sensors"].values():
         del row["clock"]
         row.setdefault("turn", 0.0)

@@ -37,7 +37,7 @@ class SpatialRelations:
         """Add a believed thing, or hear that it may have moved."""
         if not (self._on_gap or self._near_gap):
             return set()
-        box, spot = _box(track.position, track.size), self.spots.get(track)
+        box, spot = _box(track.position, track.bounds), self.spots.get(track)
         if spot and max(map(math.dist, box, spot.box)) < _SETTLED:
             return set()
         spot = self.spots.setdefault(track, Spot(box))

@@ -43,6 +43,13 @@ def hypothesise_all(
     ]
 
 
+def is_known(context: FrameContext, tracks: Sequence[Track], measurement: Measurement) -> bool:
+    """Whether a believed thing with its label explains a sighting better than a birth does."""
+    alike = [each for each in tracks if each.label == measurement.label and each.confirmed]
+    found = hypothesise_all(context, [measurement], alike)[0].values() if alike else ()
+    return any(each.resting + each.moving > assume.BIRTH_INTENSITY for each in found)
+
+
 def add_returns(
     context: FrameContext,
     sightings: Sequence[Measurement],
@@ -52,10 +59,8 @@ def add_returns(
     """What no known thing explains in its place may be a thing that had gone, and is back there."""
     for measurement, found in zip(sightings, candidates, strict=True):
         if not any(hypothesis.in_place for hypothesis in found.values()):
-            centre, radius = (
-                measurement.position,
-                _GATE * math.sqrt(context.sensor.drift_variance) + max(measurement.size),
-            )
+            centre = measurement.position
+            radius = _GATE * math.sqrt(context.sensor.drift_variance) + max(measurement.size)
             if not measurement.ranged:
                 radius = context.sensor.sight / 2
                 centre = gaussians.moved(measurement.origin, measurement.ray, radius)
@@ -128,7 +133,7 @@ def _gate(track: Track, context: FrameContext) -> Sequence[float]:
     reach, moves = max(track.size) / 2, track.may_move(seconds)
     variance += context.sensor.drift_after(seconds if moves else math.inf) + static.map_variance
     if moves:
-        constant_velocity = track.constant_velocity.after(seconds)
+        constant_velocity = context.predicted(track)
         variance = greater(variance, constant_velocity.variances[0])
         reach += math.dist(constant_velocity.position, position)
     reach += _GATE * math.sqrt(variance)

@@ -51,9 +51,8 @@ DEPTH_RUN = 1000.0  # Looks, times the share of wrong depths: the longest run of
 PARALLAX = 5.0  # Errors of direction. Rays that are so far apart give a range within a fifth.
 
 # False sightings
-BIRTH_INTENSITY = (
-    0.1  # The density of new things: a few in a view, seen once in some tens of frames.
-)
+# The density of new things: a few in a view, seen once in some tens of frames.
+BIRTH_INTENSITY = 0.1
 RECURRING = 0.5  # The chance that whatever caused an unexplained sighting stays.
 QUIET = 0.2  # Unexplained sightings of a class in a frame, at which half of them are clutter.
 BIRTH_LOG_ODDS = -1.5  # The log odds that what stays is a real thing, before its scores.
@@ -66,6 +65,7 @@ STEADY = 0.1  # The share of a look that is fresh, for a thing that is seen in e
 
 # Misses
 LOOK = 0.1  # Seconds. Frames that are closer together share one look.
+VISIT_GAP = 10.0  # Seconds without a sighting, after which a visit is over.
 HITS, MISSES = 0.3, 0.7  # Looks. The beta prior of a thing's detection rate from a new viewpoint.
 FLICKER = 0.15  # The least detection rate from where a thing was seen, and that of a false one.
 RECALL = 10.0  # Looks for which an error, or a rate of detection, lasts.
@@ -77,6 +77,7 @@ DRIFT = 0.005  # Metres a second by which a sensor's map drifts.
 MOST_DRIFT = 0.1  # Metres by which it differs from one visit to the next, short of a jump.
 BENDING = 0.25  # The share of that variance which is one thing's own, and not the whole map's.
 JUMP = 3e-3  # The chance that things out of place show a corrected map.
+REPEAT = 0.01  # The chance that things which match others by a shift are a copy, as like desks are.
 FARTHEST_JUMP = 2.5  # Metres.
 LURCH = 1.5  # Metres a second by which a sensor's velocity can change between frames.
 JUMP_YAW = 0.1  # Radians by which a correction turns the map.

@@ -20,12 +20,11 @@ class Existence:
     resting: float  # The chances at `time`.
     moving: float
     time: float
-    log_odds_real: float  # The log odds that it is real.
+    log_odds_real: float
     rest_start: float  # When it came to rest.
     mobility: float = assume.MOBILITY  # Of its class.
-    miss_likelihood: float = (
-        1.0  # The chance of its misses since it was last in place, were it there.
-    )
+    # The chance of its misses since it was last in place, were it there.
+    miss_likelihood: float = 1.0
     hit_viewpoint: Point = ()  # The viewpoint of the last hit, and its time.
     hit_time: float = 0.0
     clutter_penalty: float = 0.0  # What its sensor's noise has taken off `log_odds_real`.
@@ -69,10 +68,8 @@ class Existence:
         """Set the prior by the odds that a sighting is noise, which may be learnt only later."""
         more = math.log1p(noise) - self.clutter_penalty
         if more > 0:
-            self.log_odds_real, self.clutter_penalty = (
-                self.log_odds_real - more,
-                self.clutter_penalty + more,
-            )
+            self.log_odds_real = self.log_odds_real - more
+            self.clutter_penalty = self.clutter_penalty + more
 
     def hit(
         self, view: Detectability, sure: float, p_moving: float, noise: float, now: float
@@ -99,7 +96,7 @@ class Existence:
         )
         if apart > 0:
             unlike = -math.expm1(-((apart / assume.VIEWPOINT) ** 2))
-            lost = unlike * math.exp((self.hit_time - now) / assume.REST_SECONDS)
+            lost = unlike * math.exp((self.hit_time - now) / assume.VISIT_GAP)
             chance = (
                 1.0
                 if lost >= self.miss_likelihood

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from layerpoly_ros.geometry.gaussians import ZERO, greater, lesser, moved
+from layerpoly_ros.geometry.gaussians import ZERO, greater, lesser, minus, moved, yawed
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.geometry import Rows, near_pairs, overlap, resized
+from layerpoly_ros.objects.tracking.geometry import Rows, near_pairs, overlap, resized, sides_at
 from layerpoly_ros.objects.tracking.likelihood import agreement
 from layerpoly_ros.objects.tracking.measurement import Measurement
 
@@ -20,41 +20,50 @@ def resize(
     track: Track, measurement: Measurement, right: float, novelty: float, look: float
 ) -> None:
     """A new viewpoint counts, and so does a cut box while the thing has seldom been seen whole."""
-    unseen, first, cut = (
-        1 / (1 + track.uncut_looks),
-        1 / (1 + track.sightings),
-        any(measurement.cut),
-    )
+    unseen, first = 1 / (1 + track.uncut_looks), 1 / (1 + track.sightings)
+    cut = any(measurement.cut)
     track.uncut_looks += look * (not cut)
     if not any(track.size):
-        track.size = measurement.size
+        track.take_shape(measurement)
         return
     fresh = look * lesser(1.0, novelty / assume.GROWTH)
+    if measurement.oriented:  # A box is the same after a quarter turn.
+        turn = math.remainder(measurement.heading - track.heading, math.pi / 2)
+        track.heading += turn * right * greater(first, assume.GROWTH * look)
+        track.oriented = True
+    heading, (x, y, z) = track.heading, measurement.cut
+    along = math.cos(turn := heading - measurement.heading) ** 2
     shift, track.size = resized(
-        track.position,
         track.size,
-        measurement.position,
-        measurement.size,
-        measurement.cut,
-        measurement.ray,
+        yawed(minus(measurement.position, track.position), -heading),
+        sides_at(measurement.size, turn),
+        (y + along * (x - y), x + along * (y - x), z),
+        yawed(measurement.ray, -heading),
         right * greater(first, assume.GROWTH * greater(fresh, unseen * cut)),
         right * greater(first, assume.GROWTH * fresh) * assume.SHRINKAGE,
         unseen,
         assume.ERROR + assume.ERROR_BY_RANGE * measurement.range,
     )
-    track.static.position = moved(track.static.position, shift)
+    track.static.position = moved(track.static.position, yawed(shift, heading))
 
 
 def one_solid(a: Measurement | Track, b: Measurement | Track) -> bool:
     """Whether one box fills the other, or lies inside it and has its label."""
-    inside, fills = overlap(a.position, a.size, b.position, b.size, assume.SIDE)
+    inside, fills = overlap(
+        a.position, a.size, a.heading, b.position, b.size, b.heading, assume.SIDE
+    )
     if inside > assume.SAME_BOX and a.label != b.label:
         inside *= agreement(a.labels, b.labels)
     return inside > assume.SAME_BOX or fills > assume.SAME_BOX
 
 
-def first_boxes(sightings: Sequence[Measurement]) -> list[int]:
-    """For each sighting, the best one of the same thing, which is mostly itself."""
+def first_boxes(
+    sightings: Sequence[Measurement], is_known: Callable[[Measurement], bool]
+) -> list[int]:
+    """For each sighting, the best one of the same thing, which is mostly itself.
+
+    Boxes on one solid are of one thing, unless they are of known things with different labels.
+    """
     firsts = list(range(len(sightings)))
     order = sorted(firsts, key=lambda row: -sightings[row].score_log_odds)
     balls: Rows = [
@@ -64,5 +73,7 @@ def first_boxes(sightings: Sequence[Measurement]) -> list[int]:
     for a, b in near_pairs([(*ball, 1, *ZERO) for ball in balls], balls, ZERO, 1.0):
         i, j = order[a], order[b]
         if a < b and firsts[i] == i and firsts[j] == j and one_solid(sightings[i], sightings[j]):
-            firsts[j] = i
+            pair = sightings[j], sightings[i]
+            if pair[0].label == pair[1].label or not all(map(is_known, pair)):
+                firsts[j] = i
     return firsts

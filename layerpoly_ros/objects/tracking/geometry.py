@@ -15,6 +15,7 @@ from layerpoly_ros.geometry.gaussians import Axes, Covariance, Point
 Rows = list[Sequence[float]]
 Pairs = list[tuple[int, int]]
 _MOST_PAIRS = 2**19  # In one array.
+_FLATTEST = 1e-5  # The least ratio of two variances. A flatter matrix, turned, inverts badly.
 _DUST = 1e-9  # What rounding leaves of 0. Products of it would underflow.
 
 
@@ -23,17 +24,41 @@ def beyond(value: float, limit: float) -> float:
     return value - limit if value > limit else value + limit if value < -limit else 0.0
 
 
+def sides_at(size: Point, angle: float) -> Point:
+    """The sides of an upright box on axes that are turned by an angle, were its plan an ellipse."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    x, y, z = size
+    return math.hypot(cos * x, sin * y), math.hypot(sin * x, cos * y), z
+
+
+def with_variances(covariance: Covariance, variances: Point, heading: float) -> Covariance:
+    """With more variance along each axis of a box that has this heading."""
+    (xx, xy, xz, yy, yz, zz), (a, b, c) = covariance, variances
+    least = _FLATTEST * (a + b + c)
+    a, b, c = a + least, b + least, c + least
+    cos, sin = math.cos(heading), math.sin(heading)
+    along = (a - b) * cos
+    return xx + b + along * cos, xy + along * sin, xz, yy + a - along * cos, yz, zz + c
+
+
+def _outside(offset: Point, halves: Point, heading: float) -> Point:
+    x, y, z = map(beyond, gaussians.yawed(offset, -heading), halves)
+    return gaussians.yawed((x, y, z), heading)
+
+
 @twinned
 def errors(
     at: Point,
     toward: Point,
     distance: float,
     part: Point,
+    part_heading: float,
     noise: Covariance,
     ranged: bool,
     centre: Point,
     covariance: Covariance,
     size: Point,
+    heading: float,
     skew: float,
 ) -> tuple[Point, float, float, float, float, float]:
     """How far a sighted part lies outside a whole: in space, and in direction alone.
@@ -41,16 +66,15 @@ def errors(
     Gives the offset, which for a ray is sideways; its squared Mahalanobis length in space and the
     product of the deviations; the same two across the ray; and the distance of the whole.
     """
-    a, b, c = abs(size[0] - part[0]) / 2, abs(size[1] - part[1]) / 2, abs(size[2] - part[2]) / 2
-    xx, xy, xz, yy, yz, zz = gaussians.plus(covariance, noise)
-    joint: Covariance = xx + a * a / 3, xy, xz, yy + b * b / 3, yz, zz + c * c / 3
-    x, y, z = gaussians.minus(at, centre)
-    offset = beyond(x, a), beyond(y, b), beyond(z, c)
+    part = sides_at(part, heading - part_heading)
+    halves = [abs(whole - side) / 2 for whole, side in zip(size, part, strict=True)]
+    variances = [half * half / 3 for half in halves]
+    joint = with_variances(gaussians.plus(covariance, noise), variances, heading)
+    offset = _outside(gaussians.minus(at, centre), halves, heading)
     squared, volume = gaussians.squared_mahalanobis(offset, joint)
 
     ray, depth = gaussians.polar(gaussians.moved(at, toward, -distance), centre)
-    x, y, z = gaussians.minus(toward, ray)
-    aside = beyond(x * depth, a), beyond(y * depth, b), beyond(z * depth, c)
+    aside = _outside(gaussians.scaled(gaussians.minus(toward, ray), depth), halves, heading)
     across, area = math.inf, 1.0
     if gaussians.dot(ray, toward) > _DUST:
         if ranged:
@@ -61,21 +85,35 @@ def errors(
 
 
 @twinned
-def overlap(a: Point, widths: Point, b: Point, others: Point, side: float) -> tuple[float, float]:
-    """What two boxes share, as a part of the smaller and of the larger. `side` stands for 0."""
+def overlap(
+    a: Point,
+    widths: Point,
+    heading: float,
+    b: Point,
+    others: Point,
+    other_heading: float,
+    side: float,
+) -> tuple[float, float]:
+    """What two boxes share, as a part of the smaller and of the larger. `side` stands for 0.
+
+    They are compared on the axes of the one that covers more floor.
+    """
+    if math.hypot(*others[:2]) > math.hypot(*widths[:2]):
+        widths, heading, others, other_heading = others, other_heading, widths, heading
+    gaps = gaussians.yawed(gaussians.minus(a, b), -heading)
+    others = sides_at(others, heading - other_heading)
     shared = first = second = 1.0
-    for ours, width, theirs, other in zip(a, widths, b, others, strict=True):
+    for gap, width, other in zip(gaps, widths, others, strict=True):
         width, other = width if width > _DUST else side, other if other > _DUST else side
-        shared *= max(min((width + other) / 2 - abs(ours - theirs), width, other), 0.0)
+        shared *= max(min((width + other) / 2 - abs(gap), width, other), 0.0)
         first, second = first * width, second * other
     return shared / min(first, second), shared / max(first, second)
 
 
 @twinned
 def resized(
-    centre: Point,
     size: Point,
-    position: Point,
+    offset: Point,
     parts: Point,
     cuts: Point,
     ray: Point,
@@ -86,17 +124,16 @@ def resized(
 ) -> tuple[Point, Point]:
     """The shift of a box's centre and its new size, when each face moves a share of the way.
 
-    A smaller part says nothing of the side that faces away, nor of anything if it is cut. A cut one
-    that sticks out by over `error` shows more of the thing, with the chance `unseen` that there is.
+    All is on the box's own axes. A smaller part says nothing of the side that faces away, nor of
+    anything if it is cut. A cut one that sticks out by over `error` shows more of the thing, with
+    the chance `unseen` that there is.
     """
     shift, sides = [], []
-    for middle, side, at, part, cut, along in zip(
-        centre, size, position, parts, cuts, ray, strict=True
-    ):
-        outside = beyond(at - middle, abs(side - part) / 2)
+    for side, at, part, cut, along in zip(size, offset, parts, cuts, ray, strict=True):
+        outside = beyond(at, abs(side - part) / 2)
         share = growth if part > side else shrinkage * max(0.0, 1 - along * along - cut)
         more = growth * beyond(outside, error) * cut * unseen
-        shift.append(share * (at - middle - outside) + more / 2)
+        shift.append(share * (at - outside) + more / 2)
         sides.append(side + share * (part - side) + abs(more))
     return shift, sides
 
@@ -142,14 +179,20 @@ def near_pairs(sightings: Rows, tracks: Rows, origin: Point, ratio: float) -> Pa
 
 @twinned
 def blocked_pairs(points: Rows, boxes: Rows, origin: Point, margin: float) -> Pairs:
-    """Each point with each box that its line of sight enters and leaves. A box is centre, size."""
+    """Each point with each box that its line of sight enters and leaves.
+
+    A box is its centre, its size and its heading.
+    """
 
     def blocked(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-        steps = np.where(ours != origin, ours - origin, 1e-12)[:, None]
-        middles, halves = (
-            (theirs[:, :3] - origin) / steps,
-            (theirs[:, 3:] / 2 + margin) / abs(steps),
-        )
+        def on_its_axes(vectors: np.ndarray) -> np.ndarray:
+            level = (vectors[..., 0] + 1j * vectors[..., 1]) * np.exp(-1j * theirs[:, 6])
+            return np.stack(np.broadcast_arrays(level.real, level.imag, vectors[..., 2]), axis=-1)
+
+        steps = on_its_axes((ours - origin)[:, None])
+        steps[abs(steps) < _DUST] = _DUST
+        middles = on_its_axes(theirs[:, :3] - origin) / steps
+        halves = (theirs[:, 3:6] / 2 + margin) / abs(steps)
         enters, leaves = (middles - halves).max(axis=2), (middles + halves).min(axis=2)
         return np.asarray((enters > 0) & (enters <= leaves) & (leaves < 1))
 

@@ -34,7 +34,7 @@ class Hypothesis:
     at_rest: Innovation
     in_motion: Innovation
     constant_velocity: ConstantVelocityFilter
-    wrong_depth_odds: float  # The odds of a wrong depth.
+    wrong_depth_odds: float
     in_place: bool
 
     @property
@@ -53,26 +53,25 @@ def hypothesise(track: Track, measurement: Measurement, context: FrameContext) -
             greater(math.dist(measurement.origin, track.position), assume.SIDE)
         )
     sized = any(track.size) and any(measurement.size) and (not measurement.ranged or track.placed)
-    size = track.size if sized else measurement.size
-    same, even = agreement(measurement.labels, track.labels), proportion(measurement.size, size)
+    whole = track if sized else measurement
+    same = agreement(measurement.labels, track.labels)
+    even = proportion(measurement.size, whole.size)
     like = same * same * even + assume.CONFUSION * even**4
     if like < assume.CONFUSION / 10:
         return None
 
-    seconds, static, constant_velocity, in_motion = (
-        context.now - track.last_seen,
-        track.static,
-        track.constant_velocity,
-        NO_INNOVATION,
-    )
+    seconds = context.now - track.last_seen
+    static = track.static
+    constant_velocity = track.constant_velocity
+    in_motion = NO_INNOVATION
     covariance = gaussians.widened(
         static.covariance, context.sensor.drift_after(seconds) + static.map_variance
     )
-    at_rest = innovation(measurement, static.position, covariance, size)
+    at_rest = innovation(measurement, static.position, covariance, whole)
     if track.may_move(seconds) and not (at_rest.squared < _USUAL and track.settled):
-        constant_velocity = constant_velocity.after(seconds)
+        constant_velocity = context.predicted(track)
         in_motion = innovation(
-            measurement, constant_velocity.position, constant_velocity.covariance, size
+            measurement, constant_velocity.position, constant_velocity.covariance, whole
         )
     wrong = same * track.wrong_depth_rate / (1 - track.wrong_depth_rate)
     like *= 1 - track.wrong_depth_rate * measurement.ranged

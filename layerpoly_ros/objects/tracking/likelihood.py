@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from layerpoly_ros.geometry.gaussians import ZERO, Covariance, Point, lesser
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import geometry
 from layerpoly_ros.objects.tracking.measurement import Labels, Measurement
+
+if TYPE_CHECKING:
+    from layerpoly_ros.objects.tracking.track import Track
 
 _NU = assume.STUDENT_DOF
 _LINE, _FLAT, _SOLID = (-(_NU + axes) / 2 for axes in (1, 2, 3))  # Student's exponents.
@@ -34,7 +38,7 @@ NO_INNOVATION = Innovation(0.0, 0.0, math.inf, ZERO)
 
 
 def innovation(
-    measurement: Measurement, centre: Point, covariance: Covariance, size: Point
+    measurement: Measurement, centre: Point, covariance: Covariance, whole: Track | Measurement
 ) -> Innovation:
     """A part may lie anywhere in the whole. A ray is right whatever the depth."""
     distance, ranged = measurement.range, measurement.ranged
@@ -43,11 +47,13 @@ def innovation(
         measurement.ray,
         distance,
         measurement.size,
+        measurement.heading,
         measurement.covariance,
         ranged,
         centre,
         covariance,
-        size,
+        whole.size,
+        whole.heading,
         assume.SKEW,
     )
     aligned = (1 + across / _NU) ** _FLAT

@@ -21,7 +21,7 @@ from layerpoly_ros.geometry.gaussians import (
     scaled,
 )
 from layerpoly_ros.objects.tracking import assumptions as assume
-from layerpoly_ros.objects.tracking.geometry import upright
+from layerpoly_ros.objects.tracking.geometry import upright, with_variances
 
 Labels = Mapping[str, float]  # Each label's share of the scores.
 _SURE = 0.999  # No score says more than this, or less than what it leaves of 1.
@@ -35,15 +35,17 @@ class Measurement:
 
     position: Point
     covariance: Covariance
-    size: Point  # Zeros if it is not known.
+    size: Point  # On its own axes. Zeros if it is not known.
+    heading: float  # Of those axes: its own if it is `oriented`, and otherwise the sensor's.
+    oriented: bool
     range: float
     ray: Point  # The unit vector from the sensor. Zeros if there is no viewpoint.
-    cut: Point  # How far each axis runs off the edge of the view, from 0 to 1.
+    cut: Point  # How far each of its axes runs off the edge of the view, from 0 to 1.
     ranged: bool  # If not, it is only a ray, and `range` stands in.
     labels: Labels
     label: str = ""  # The likeliest.
-    score_log_odds: float = 0.0  # The log odds of its score.
-    tracker_id: str = ""  # A tracker's id.
+    score_log_odds: float = 0.0
+    tracker_id: str = ""
     likelihood: np.ndarray | None = None  # Over the model's classes.
 
     @classmethod
@@ -54,29 +56,39 @@ class Measurement:
             position, size = scaled(position, assume.RANGE), scaled(size, assume.RANGE)
         box: Point = ZERO
         cut: Point = ZERO
-        axes = frame.axes
+        axes, (heading, level) = frame.axes, frame.levelled
         if size and orientation:
-            box = gaussians.rotated(size, np.abs(np.dot(axes, orientation)).tolist())
+            heading, own = gaussians.levelled(np.dot(axes, orientation).tolist())
+            box, level = (
+                gaussians.rotated(size, np.abs(own).tolist()),
+                gaussians.unyawed(axes, heading),
+            )
         elif size:
-            box = upright(size, axes)
+            box = upright(size, level)
         distance = math.hypot(*position) if frame.sited else assume.RANGE * max(1.0, *box)
         if covariance:
-            xx, xy, xz, yy, yz, zz = gaussians.turned(covariance, axes)
+            covariance = gaussians.turned(covariance, axes)
         else:
             error = assume.ERROR * ranged + assume.ERROR_BY_RANGE * distance
-            xx = yy = zz = lesser(error * error, VARIANCES[1])
-            xy = xz = yz = 0.0
+            variance = lesser(error * error, VARIANCES[1])
+            covariance = variance, 0.0, 0.0, variance, 0.0, variance
         if size:
             if frame.view:
                 side, top = frame.view.cuts(position, size)
-                cut = [side * b * b + top * c * c for _, b, c in axes] if side or top else ZERO
-            xx += (_WANDER + _CUT * cut[0]) * box[0] * box[0]
-            yy += (_WANDER + _CUT * cut[1]) * box[1] * box[1]
-            zz += (_WANDER + _CUT * cut[2]) * box[2] * box[2]
-        offset = gaussians.rotated(position, axes)
-        ray, covariance = moved(ZERO, offset, frame.sited / distance), (xx, xy, xz, yy, yz, zz)
-        position = moved(frame.origin, offset)
-        return cls(position, covariance, box, distance, ray, cut, ranged, {}, tracker_id=tracker_id)
+                cut = [side * b * b + top * c * c for _, b, c in level] if side or top else ZERO
+            (x, y, z), (a, b, c) = box, cut
+            wander = (
+                (_WANDER + _CUT * a) * x * x,
+                (_WANDER + _CUT * b) * y * y,
+                (_WANDER + _CUT * c) * z * z,
+            )
+            covariance = with_variances(covariance, wander, heading)
+        offset, oriented = gaussians.rotated(position, axes), bool(size and orientation)
+        ray, position = moved(ZERO, offset, frame.sited / distance), moved(frame.origin, offset)
+        shape = box, heading, oriented
+        return cls(
+            position, covariance, *shape, distance, ray, cut, ranged, {}, tracker_id=tracker_id
+        )
 
     def classify(self, frame: Frame, scores: Scores, likelihood: np.ndarray) -> None:
         """Take in the scores, and what they say of the model's classes."""
@@ -101,6 +113,8 @@ class Measurement:
             moved(self.position, self.ray, distance - self.range),
             scaled(self.covariance, factor * factor),
             scaled(self.size, factor),
+            self.heading,
+            self.oriented,
             distance,
             self.ray,
             self.cut,

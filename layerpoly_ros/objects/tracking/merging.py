@@ -38,7 +38,11 @@ def are_one(track: Track, measurement: Measurement, other: Track, miss: float | 
         return False
     placed = track.placed and other.placed
     # Rays place things only roughly, so two boxes that are seen side by side outweigh an overlap.
-    solid = placed and (measurement.ranged or turns >= 0) and track.p_moving < 0.5
+    solid = (
+        placed
+        and (turns >= 0 or (measurement.ranged and track.label == other.label))
+        and track.p_moving < 0.5
+    )
     if solid and other.existence.resting > 0.1 and one_solid(track, other):
         return True
     if miss is None:
@@ -48,10 +52,16 @@ def are_one(track: Track, measurement: Measurement, other: Track, miss: float | 
     if (track.p_moving > 0.5 and weak is other) or odds < assume.CONFUSION:
         return False
     if placed:
-        measurement = replace(measurement, position=track.position, size=track.size, ranged=True)
+        measurement = replace(
+            measurement,
+            position=track.position,
+            size=track.size,
+            heading=track.heading,
+            ranged=True,
+        )
     elif measurement.ranged:
         return False
-    found = innovation(measurement, other.position, other.static.covariance, other.size)
+    found = innovation(measurement, other.position, other.static.covariance, other)
     place = tail(found.squared)
     if weak is track and track.last_seen == track.last_ranged:
         # It may be the other's wrong depth, but hardly from several sides.
@@ -96,21 +106,18 @@ def absorb(keep: Track, drop: Track, longest_run: float, now: float) -> None:
     weak, strong = (earlier, latest) if overturned else (latest, earlier)
     existence, present = strong.existence, max(sum(t.existence.presence(now)) for t in (keep, drop))
     existence.resting, existence.moving = present * (1 - strong.p_moving), present * strong.p_moving
-    existence.time, existence.log_odds_real = (
-        now,
-        greater(existence.log_odds_real, weak.existence.log_odds_real),
-    )
+    existence.time = now
+    existence.log_odds_real = greater(existence.log_odds_real, weak.existence.log_odds_real)
     existence.viewpoints = [*existence.viewpoints, *weak.existence.viewpoints][:MOST_VIEWPOINTS]
     if not one_solid(keep, drop):
         share = weak.sightings / (keep.sightings + drop.sightings + 1)
         keep.wrong_depth_rate = greater(strong.wrong_depth_rate, share)
     strong.static.looks += weak.static.looks
-    keep.static, keep.constant_velocity, keep.existence = (
-        strong.static,
-        strong.constant_velocity,
-        existence,
-    )
-    keep.p_moving, keep.size = strong.p_moving, strong.size if any(strong.size) else weak.size
+    keep.static = strong.static
+    keep.constant_velocity = strong.constant_velocity
+    keep.existence = existence
+    keep.p_moving = strong.p_moving
+    keep.take_shape(strong if any(strong.size) else weak)
     keep.last_seen, keep.stamp, keep.seen_from = latest.last_seen, latest.stamp, latest.seen_from
     keep.last_ranged, keep.run_start = greater(keep.last_ranged, drop.last_ranged), strong.run_start
     keep.labels, keep.label = strong.labels or weak.labels, strong.label or weak.label

@@ -22,10 +22,9 @@ class StaticFilter:
     position: Point
     covariance: Covariance
     since: float
-    looks: float = 1.0  # Looks.
-    map_variance: float = (
-        0.0  # The variance that corrections of the map have added since it was seen.
-    )
+    looks: float = 1.0
+    # The variance that corrections of the map have added since it was seen.
+    map_variance: float = 0.0
     rival_position: Point = ()  # Where the sightings that are out of place agree.
     rival_looks: float = 0.0
     baseline: Baseline | None = None  # While rays are all it has, and have not yet given a range.
@@ -85,11 +84,9 @@ class StaticFilter:
         return False
 
     def shift(self, pose_correction: PoseCorrection) -> None:
-        self.position, self.rival_position, self.rival_looks = (
-            pose_correction.of(self.position),
-            (),
-            0.0,
-        )
+        self.position = pose_correction.of(self.position)
+        self.rival_position = ()
+        self.rival_looks = 0.0
         if self.baseline:
             self.baseline.origin = pose_correction.of(self.baseline.origin)
 

@@ -73,9 +73,8 @@ class SensorModel:
         assume.MOST_DRIFT**2
     )  # The variance of its map, from one visit to the next.
     farthest_range: float = 0.0  # The range of the farthest thing that it has seen.
-    elevation_mean: float = (
-        0.0  # The mean and variance of its new things' slopes: a street is thin.
-    )
+    # The mean and variance of its new things' slopes: a street is thin.
+    elevation_mean: float = 0.0
     elevation_variance: float = 0.0
     rays: float = 0.0
     label_statistics: dict[str, LabelStatistics] = field(default_factory=dict)

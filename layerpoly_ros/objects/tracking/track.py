@@ -15,6 +15,7 @@ from layerpoly_ros.geometry.gaussians import ZERO, Covariance, Point, greater, l
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.class_motion import ClassMotion
 from layerpoly_ros.objects.tracking.existence import Existence
+from layerpoly_ros.objects.tracking.geometry import sides_at
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
 from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.motion import ConstantVelocityFilter, StaticFilter
@@ -38,13 +39,14 @@ class Track:
     last_ranged: float  # And of the last with a depth.
     run_start: Point  # Where its present run of sightings began.
     p_moving: float = 0.0  # The chance that it was under way when last seen.
-    size: Point = ZERO
+    size: Point = ZERO  # On its own axes, whose yaw in the map is `heading`.
+    heading: float = 0.0
+    oriented: bool = False  # If not, it is an ellipsoid on the axes from which it was first seen.
     uncut_looks: float = 0.0  # Looks in which no edge cut it.
     wrong_depth_rate: float = assume.WRONG_DEPTH  # The share, lately.
     last_residual: Point = ()  # Of the last sighting.
-    wrong_depth_run: float | None = (
-        0.0  # Wrong depths since its last right one, if that was on this visit.
-    )
+    # Wrong depths since its last right one, if that was on this visit.
+    wrong_depth_run: float | None = 0.0
     labels: dict[str, float] = field(default_factory=dict)
     label: str = ""  # The commonest.
     pool: Pool = field(default_factory=Pool)
@@ -91,10 +93,12 @@ class Track:
             existence,
             birth_time=now,
             last_seen=now,
-            last_ranged=now if measurement.ranged else now - assume.REST_SECONDS,
+            last_ranged=now if measurement.ranged else -math.inf,
             run_start=measurement.position,
             p_moving=p_moving,
             size=measurement.size,
+            heading=measurement.heading,
+            oriented=measurement.oriented,
             wrong_depth_rate=statistics.wrong_depth_rate,
         )
 
@@ -130,6 +134,14 @@ class Track:
             return self.constant_velocity.covariance
         covariance = scaled(self.static.covariance, lesser(self.static.looks, assume.RECALL))
         return gaussians.widened(covariance, self.static.map_variance)
+
+    @property
+    def bounds(self) -> Point:
+        """Its sides on the map's axes."""
+        if not self.oriented:
+            return sides_at(self.size, self.heading)
+        (x, y, z), cos, sin = self.size, abs(math.cos(self.heading)), abs(math.sin(self.heading))
+        return cos * x + sin * y, sin * x + cos * y, z
 
     @property
     def placed(self) -> bool:
@@ -169,6 +181,10 @@ class Track:
         )
         return bool(lively) and seconds < 4 * assume.COAST_SECONDS
 
+    def take_shape(self, other: Measurement | Track) -> None:
+        """Take another's box for its own."""
+        self.size, self.heading, self.oriented = other.size, other.heading, other.oriented
+
     def describe(self, measurement: Measurement, frame: Frame) -> None:
         """Take in what a sighting says of its class, and its tracker's id."""
         self.sightings += 1
@@ -191,8 +207,7 @@ class Track:
     def shift(self, pose_correction: PoseCorrection) -> None:
         """Follow the map."""
         self.static.shift(pose_correction)
+        self.heading += pose_correction.yaw
         self.constant_velocity.position = pose_correction.of(self.constant_velocity.position)
-        self.run_start, self.seen_from = (
-            pose_correction.of(self.run_start),
-            pose_correction.of(self.seen_from),
-        )
+        self.run_start = pose_correction.of(self.run_start)
+        self.seen_from = pose_correction.of(self.seen_from)

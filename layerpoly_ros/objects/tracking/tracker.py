@@ -1,8 +1,8 @@
 """The cycle of one frame.
 
-1. Second boxes are set aside, and the sightings get their sensor's learnt errors.
+1. The sightings get their sensor's learnt errors.
 2. The pose is corrected by its known error, and by a leap that the sightings show to be a jump.
-3. Sightings and tracks are paired, one to one. An unpaired sighting starts a track.
+3. Second boxes are set aside. The rest are paired with tracks, one to one, or start tracks.
 4. Each track takes in its sighting, and one that is unpaired in plain view is missed.
 5. Tracks that prove to be one thing are merged.
 6. The pose's error is learnt from the things, and they follow a map that has moved.
@@ -75,36 +75,35 @@ class Tracker:
         screens: Sequence[Measurement],
     ) -> Changes:
         """Take in a frame, after `advance`. `screens` were seen, but are not to be remembered."""
-        sensor, now, firsts = self.sensors[frame.sensor], self.now, first_boxes(sightings)
-        rows = sorted(set(firsts))
-        measurement = [sightings[row] for row in rows]
-        for each in measurement:
+        sensor, now = self.sensors[frame.sensor], self.now
+        for each in sightings:
             each.covariance = scaled(each.covariance, sensor.covariance_scale)
-        registration, given = (
-            self._registrations[frame.sensor],
-            FrameContext(frame, sensor, interval, now),
-        )
-        if leap := registration.leap(given, interval, partial(self._evidence, given, measurement)):
+        registration = self._registrations[frame.sensor]
+        given = FrameContext(frame, sensor, interval, now)
+        if leap := registration.leap(given, interval, partial(self._evidence, given, sightings)):
             self._correct(leap, given)
-        frame = drift.aligned(frame, measurement, sensor.pose_correction)
+        frame = drift.aligned(frame, sightings, sensor.pose_correction)
         context = FrameContext(frame, sensor, interval, now)
-        nearby = self._nearby(context, measurement)
+        nearby = self._nearby(context, sightings)
 
-        candidates = association.hypothesise_all(context, measurement, nearby)
+        firsts = first_boxes(sightings, partial(association.is_known, context, nearby))
+        rows = sorted(set(firsts))
+        measurements = [sightings[row] for row in rows]
+        candidates = association.hypothesise_all(context, measurements, nearby)
         if self.track_table.archive:
-            association.add_returns(context, measurement, candidates, self.track_table.archive)
-        birth_intensity = list(map(sensor.birth_intensity, measurement))
+            association.add_returns(context, measurements, candidates, self.track_table.archive)
+        birth_intensity = list(map(sensor.birth_intensity, measurements))
         matches = association.assign(candidates, birth_intensity)
         sighted: Sighted = {}
         tracks: dict[int, Track | None] = {}
-        for row, each in enumerate(measurement):
+        for row, each in enumerate(measurements):
             tracks[rows[row]] = track = matches.get(row) or self._start(each, context, matches)
             if track:
                 sighted[track] = each, candidates[row].get(track)
         if not (jump := registration.watch(sighted, nearby, context)):
-            drift.correct_drift(sensor, sighted)
+            drift.correct_drift(frame, sensor, sighted)
 
-        self._update(context, sighted, dict(zip(measurement, birth_intensity, strict=True)))
+        self._update(context, sighted, dict(zip(measurements, birth_intensity, strict=True)))
         shown = self._miss(context, nearby, sighted, screens)
 
         for row, track in matches.items():
@@ -155,19 +154,19 @@ class Tracker:
             found = self.class_motions[label] = ClassMotion.of(label)
         return found
 
-    def _nearby(self, context: FrameContext, measurement: Sequence[Measurement]) -> list[Track]:
+    def _nearby(self, context: FrameContext, measurements: Sequence[Measurement]) -> list[Track]:
         """Those in a ball that holds the view, and every track that a sighting could be of."""
         frame = context.frame
         if frame.view:
-            far, rays = context.sensor.sight, not all(each.ranged for each in measurement)
+            far, rays = context.sensor.sight, not all(each.ranged for each in measurements)
             centre, radius = visibility.ball(
                 frame, frame.view, far if rays else lesser(far, frame.view.far)
             )
-        elif measurement:
-            centre, radius = measurement[0].position, 0.0
+        elif measurements:
+            centre, radius = measurements[0].position, 0.0
         else:
             return []
-        for each in measurement:
+        for each in measurements:
             reach = math.dist(centre, each.position) + assume.FARTHEST_JUMP + each.range / 4
             radius = greater(radius, reach)
         return self.track_table.index.within(centre, radius)
@@ -175,24 +174,24 @@ class Tracker:
     def _evidence(
         self,
         given: FrameContext,
-        measurement: list[Measurement],
+        measurements: Sequence[Measurement],
         pose_correction: PoseCorrection,
         since: float,
     ) -> list[float]:
-        measurement = [replace(each) for each in measurement]
+        measurements = [replace(each) for each in measurements]
         context = FrameContext(
-            drift.aligned(given.frame, measurement, pose_correction),
+            drift.aligned(given.frame, measurements, pose_correction),
             given.sensor,
             math.inf,
             given.now,
         )
-        nearby = self._nearby(context, measurement)
+        nearby = self._nearby(context, measurements)
         known = [track for track in nearby if track.is_landmark and track.birth_time < since]
         return [
             math.log1p(
                 sum(hypothesis.resting for hypothesis in each.values()) / assume.BIRTH_INTENSITY
             )
-            for each in association.hypothesise_all(context, measurement, known)
+            for each in association.hypothesise_all(context, measurements, known)
         ]
 
     def _correct(self, jump: Jump, context: FrameContext) -> None:
@@ -213,10 +212,8 @@ class Tracker:
             return None
         self.last_number += 1
         context.sensor.note_ray(measurement.ray)
-        statistics, class_motion = (
-            context.sensor.statistics(measurement.label),
-            self.class_motion(measurement.label),
-        )
+        statistics = context.sensor.statistics(measurement.label)
+        class_motion = self.class_motion(measurement.label)
         track = Track.first(self.last_number, measurement, statistics, class_motion, self.now)
         track.mapped_by = context.frame.sensor
         self.track_table.add(track)

@@ -28,12 +28,10 @@ def update(
     class_motion: ClassMotion,
 ) -> None:
     """Take in a sighting that is the track's own with the chance `sure`."""
-    measurement, now, existence, view = (
-        hypothesis.measurement,
-        context.now,
-        track.existence,
-        context[track],
-    )
+    measurement = hypothesis.measurement
+    now = context.now
+    existence = track.existence
+    view = context[track]
     seconds, chances = now - track.last_seen, existence.presence(now)
     p_moving = _mode_probability(track, hypothesis, chances, context.look, statistics)
     existence.miss_likelihood = (
@@ -44,11 +42,8 @@ def update(
     if seconds > assume.COAST_SECONDS:
         track.run_start = measurement.position
     if measurement.ranged and not track.placed:
-        track.static, track.size, track.run_start = (
-            StaticFilter.at(measurement, now),
-            measurement.size,
-            measurement.position,
-        )
+        track.static, track.run_start = StaticFilter.at(measurement, now), measurement.position
+        track.take_shape(measurement)
         track.constant_velocity = ConstantVelocityFilter.setting_off(
             track.static, measurement, class_motion.speed
         )
@@ -64,10 +59,10 @@ def update(
     track.p_moving = p_moving - stops
     existence.hit(view, sure, track.p_moving, statistics.noise, now)
     if stops > 1 - p_moving:
-        track.static, existence.rest_start = (
-            StaticFilter(track.constant_velocity.position, track.constant_velocity.covariance, now),
-            now,
+        track.static = StaticFilter(
+            track.constant_velocity.position, track.constant_velocity.covariance, now
         )
+        existence.rest_start = now
         if now - track.last_ranged > assume.COAST_SECONDS:
             track.static = StaticFilter.at(measurement, now)
     elif hypothesis.in_motion.density < hypothesis.at_rest.density and track.settled:
@@ -106,10 +101,8 @@ def _mode_probability(
     """
     if not hypothesis.moving:
         return 0.0
-    p_moving, (resting, moving) = (
-        hypothesis.moving / (hypothesis.resting + hypothesis.moving),
-        before,
-    )
+    p_moving = hypothesis.moving / (hypothesis.resting + hypothesis.moving)
+    resting, moving = before
     if look < 1 and p_moving < 1 and resting > 0 and moving > 0:
         odds = (moving / resting) ** (1 - look) * (hypothesis.moving / hypothesis.resting) ** look
         p_moving = odds / (1 + odds)
@@ -130,10 +123,8 @@ def _filter(
 ) -> None:
     """Its size, and its position at rest and under way."""
     measurement, static, looks = hypothesis.measurement, track.static, context.look * sure
-    right_at_rest, right_in_motion = (
-        hypothesis.at_rest.trust(hypothesis.wrong_depth_odds),
-        hypothesis.in_motion.trust(hypothesis.wrong_depth_odds),
-    )
+    right_at_rest = hypothesis.at_rest.trust(hypothesis.wrong_depth_odds)
+    right_in_motion = hypothesis.in_motion.trust(hypothesis.wrong_depth_odds)
     right = right_in_motion if p_moving > 0.5 else right_at_rest
     if measurement.ranged:
         _learn(track, hypothesis, sure, p_moving, right, context, statistics)
@@ -173,7 +164,7 @@ def _learn(
     At rest that is the change since the last error, in which a wrong position plays no part. Wrong
     depths count only between right ones, since the thing may have been moved along the ray.
     """
-    run = track.wrong_depth_run if context.now - track.last_seen < assume.REST_SECONDS else None
+    run = track.wrong_depth_run if context.now - track.last_seen < assume.VISIT_GAP else None
     if right > 0.5:
         track.wrong_depth_run = 0.0
         if track.confirmed and run is not None:
@@ -189,7 +180,7 @@ def _learn(
                 gaussians.squared_mahalanobis(change, hypothesis.measurement.covariance)[0] / 2,
                 right * sure,
             )
-        elif context.now - track.last_seen > assume.REST_SECONDS:
+        elif context.now - track.last_seen > assume.VISIT_GAP:
             x, y, _ = hypothesis.at_rest.residual
             excess = (x * x + y * y) / 2 - gaussians.level_variance(
                 hypothesis.measurement.covariance

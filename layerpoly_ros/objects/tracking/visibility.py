@@ -34,25 +34,20 @@ def in_view(frame: Frame, view: View, tracks: Sequence[Track], now: float) -> li
 
     A thing outside the view's distances is in view from as near or far as it was last seen.
     """
-    found, points = (
-        [],
-        [
-            gaussians.moved(
-                track.constant_velocity.position,
-                track.constant_velocity.velocity,
-                now - track.last_seen,
-            )
-            if track.p_moving > 0.5
-            else track.static.position
-            for track in tracks
-        ],
-    )
+    found = []
+    points = [
+        gaussians.moved(
+            track.constant_velocity.position,
+            track.constant_velocity.velocity,
+            now - track.last_seen,
+        )
+        if track.p_moving > 0.5
+        else track.static.position
+        for track in tracks
+    ]
     for row, local in inside(points, frame.origin, frame.axes, view, _EDGE):
         track, position = tracks[row], points[row]
-        distance, doubt = (
-            math.hypot(*local),
-            math.hypot(track.static.map_variance**0.5, *track.last_residual),
-        )
+        distance, doubt = math.hypot(*local), math.sqrt(track.static.map_variance)
         if doubt > _EDGE and doubt > min(margins(view, local)):
             continue
         if not view.near <= distance <= view.far - _EDGE:
@@ -86,7 +81,9 @@ def hidden(
     One that was last seen past the same obstacle, as on a shelf, is not hidden by it.
     """
     every: list[Track | Measurement] = [*solid, *screens]
-    boxes: Rows = [(*each.position, *(each.size if any(each.size) else _CUBE)) for each in every]
+    boxes: Rows = [
+        (*each.position, *(each.size if any(each.size) else _CUBE), each.heading) for each in every
+    ]
     found = set()
     for row, column in blocked_pairs([track.position for track in tracks], boxes, origin, _EDGE):
         track, other = tracks[row], every[column]

@@ -19,18 +19,20 @@ def aligned(
     frame: Frame, sightings: Sequence[Measurement], pose_correction: PoseCorrection
 ) -> Frame:
     """The frame with its pose corrected. Its sightings are changed to match."""
-    axes = frame.axes
+    axes, levelled = frame.axes, frame.levelled
     for each in sightings:
         each.position = pose_correction.of(each.position)
         if pose_correction.yaw:
+            each.heading += pose_correction.yaw
             each.ray = gaussians.rotated(each.ray, pose_correction.axes)
             each.covariance = gaussians.turned(each.covariance, pose_correction.axes)
     if pose_correction.yaw:
         axes = [gaussians.unrotated(row, axes) for row in pose_correction.axes]
-    return frame._replace(origin=pose_correction.of(frame.origin), axes=axes)
+        levelled = gaussians.levelled(axes)
+    return frame._replace(origin=pose_correction.of(frame.origin), axes=axes, levelled=levelled)
 
 
-def correct_drift(sensor: SensorModel, sighted: Sighted) -> None:
+def correct_drift(frame: Frame, sensor: SensorModel, sighted: Sighted) -> None:
     """Correct the offset by the error that things at rest share. One may have been moved."""
     errors, variances = [], []
     for track, (measurement, hypothesis) in sighted.items():
@@ -41,16 +43,16 @@ def correct_drift(sensor: SensorModel, sighted: Sighted) -> None:
             and measurement.ranged
             and hypothesis.at_rest.trust(hypothesis.wrong_depth_odds) > 0.5
         ):
-            errors.append(hypothesis.at_rest.residual)
+            errors.append(gaussians.unrotated(hypothesis.at_rest.residual, frame.axes))
             variances.append(gaussians.level_variance(measurement.covariance))
     if len(errors) < 2:
         return
-    # On each axis, the middle one that is nearest to none.
+    # On each of the sensor's axes, the middle one that is nearest to none.
     middle = slice((len(errors) - 1) // 2, len(errors) // 2 + 1)
     shared = [min(sorted(axis)[middle], key=abs) for axis in zip(*errors, strict=True)]
     variance = median(variances) / len(errors)
     # What is too large for drift is a jump, or no fault of the pose.
     if 2 * gaussians.dot(shared, shared) < assume.GATE_CHI2 * (assume.MOST_DRIFT**2 + variance):
         gain = sensor.translation_variance / (sensor.translation_variance + variance)
-        sensor.translation = moved(sensor.translation, shared, -gain)
+        sensor.translation = moved(sensor.translation, gaussians.rotated(shared, frame.axes), -gain)
         sensor.translation_variance *= 1 - gain

@@ -23,10 +23,8 @@ def correct(
 ) -> None:
     """Correct a sensor's pose, and with it the things that it has placed since the jump."""
     sensor, name, pose_correction = context.sensor, context.frame.sensor, jump.pose_correction
-    sensor.pose_correction, sensor.translation_variance = (
-        sensor.pose_correction.then(pose_correction),
-        (assume.MOST_DRIFT / 2) ** 2,
-    )
+    sensor.pose_correction = sensor.pose_correction.then(pose_correction)
+    sensor.translation_variance = (assume.MOST_DRIFT / 2) ** 2
     sensor.last_registered = context.now
     for track in track_table.tracks.values():
         landmark = landmarks.get(track)
@@ -77,10 +75,8 @@ def follow(
     Those that have lately seen things in their places decide, and the rest go along with the map.
     A jump has had its test. Creep must be large beyond doubt, since a bias looks the same.
     """
-    working = [each for each in sensors if now - each.clock.time < assume.REST_SECONDS]
-    active = [
-        each for each in working if now - each.last_registered < assume.REST_SECONDS
-    ] or working
+    working = [each for each in sensors if now - each.clock.time < assume.VISIT_GAP]
+    active = [each for each in working if now - each.last_registered < assume.VISIT_GAP] or working
     if not active:
         return None
     least = min(active, key=lambda each: _extent(each.pose_correction))

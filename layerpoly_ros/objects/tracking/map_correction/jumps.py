@@ -45,9 +45,7 @@ def chance(
     """
     measurement = landmark.measurement
     wrong = (
-        innovation(
-            measurement, place, match.static.covariance, measurement.size
-        ).wrong_depth_density
+        innovation(measurement, place, match.static.covariance, measurement).wrong_depth_density
         / measurement.range**3
     )
     wrong *= statistics.wrong_depth_rate * math.sqrt(math.tau * measurement.covariance[5])
@@ -62,7 +60,7 @@ def jumps(
 ) -> Iterator[Jump]:
     """For each time at which the map may have jumped, if `lead` is that thing.
 
-    No witness has a veto, so enough of them put right any earlier mistake.
+    No landmark has a veto, so enough of them put right any earlier mistake.
     """
     fitted = _Fit(lead.position, match.position, 1 / lead.variance, assume.JUMP_YAW**-2)
     fitted.odds = math.log(assume.JUMP * _any(minus(match.position, lead.position)) / match.chance)
@@ -74,7 +72,8 @@ def jumps(
         if any(taken) and since <= lead.since and len(fitted.matches) > 1 and fitted.odds > 0:
             foreign = all(each.mapped_by not in ("", sensor) for each in fitted.matches.values())
             heard = [each for each in landmarks if not foreign or each.track.mapped_by != sensor]
-            yield fitted.jump(since, heard)._replace(foreign=foreign)
+            jump = fitted.jump(since, heard)
+            yield jump._replace(odds=_against_a_copy(jump), foreign=foreign)
 
 
 def known(
@@ -92,6 +91,18 @@ def known(
         if landmark.since >= since:
             fitted.take(landmark, since)
     return fitted.jump(since, landmarks)
+
+
+def _against_a_copy(jump: Jump) -> float:
+    """The log odds with one more rival: these are like things, laid out alike beside the old.
+
+    That fits them as well as a jump does. But then the old ones are there, and were missed since.
+    """
+    old = [each.existence for each in jump.matches.values()]
+    missed = math.prod(each.miss_likelihood for each in old if each.time >= jump.since)
+    return -math.log(
+        math.exp(-min(max(jump.odds, -700), 700)) + missed * assume.REPEAT / assume.JUMP
+    )
 
 
 def _latest_first(landmarks: Sequence[Landmark]) -> list[Landmark]:

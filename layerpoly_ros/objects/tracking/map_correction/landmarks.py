@@ -94,10 +94,8 @@ def followed(
         landmark = Landmark(
             track, measurement, static.position, static.since, -math.inf, track.sightings
         )
-    position, measurement = (
-        moved(static.position, hypothesis.at_rest.residual),
-        hypothesis.measurement,
-    )
+    position = moved(static.position, hypothesis.at_rest.residual)
+    measurement = hypothesis.measurement
     watched = now - landmark.last < assume.COAST_SECONDS
     if watched and landmark.agrees(position, measurement, now):
         return landmark

@@ -44,7 +44,7 @@ class Odometry:
         leap = min(leaps, key=lambda each: each.extent(assume.RANGE))
         self._paces.append((moved(ZERO, way, 1 / interval), yaw / interval))
         size, leeway = leap.extent(assume.RANGE), assume.MOST_DRIFT + assume.LURCH * interval
-        self._rough *= math.exp(-interval / assume.REST_SECONDS)
+        self._rough *= math.exp(-interval / assume.VISIT_GAP)
         if leeway < size < assume.FARTHEST_JUMP:
             recent = now - self._since < assume.COAST_SECONDS
             back = recent and leap.then(self._leap).extent(assume.RANGE) < leeway
@@ -61,7 +61,7 @@ class Odometry:
         The question stays open while they show too little either way.
         """
         since, leap = self._since, self._leap
-        if not self._open or now - since > assume.REST_SECONDS:
+        if not self._open or now - since > assume.VISIT_GAP:
             return None
         plain = evidence(pose_correction, since)
         trials = [

@@ -116,7 +116,7 @@ class Registration:
             rests = static or (track.p_moving < 0.5 and track.placed)
             there = (
                 existence.resting > assume.RETURN
-                or existence.time > landmark.since - assume.REST_SECONDS
+                or existence.time > landmark.since - assume.VISIT_GAP
             )
             if rests and there and self._last(track) < landmark.since:
                 places[track] = (static or track.static).position
