@@ -1,10 +1,11 @@
-"""The detector's options, once. Its node parameters come from here."""
+"""The detector's options, once, and their checks. Its node parameters come from here."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
 
-from layerpoly_ros.errors import InputError, unknown
+from layerpoly_ros.errors import InputError, quoted, unknown
+from layerpoly_ros.model.schema import Model
 from layerpoly_ros.settings import setting
 
 
@@ -52,3 +53,34 @@ class Options:
                 )
             if value not in spec.metadata.get("choices", (value,)):
                 raise InputError(unknown(spec.name, value, spec.metadata["choices"]))
+
+    def subject(self, model: Model) -> tuple[str, str]:
+        """The type and the attribute. Where `model` lacks a default, the obvious one stands in."""
+        kind, attribute = self.type, self.attribute
+        if kind not in model.types and kind == Options.type:
+            kinds = [name for name, each in model.types.items() if attribute in each.attributes]
+            placed = model.relations.get(self.place_relation)
+            kinds = kinds or (list(placed.roles.values())[:1] if placed else list(model.types))
+            kind = kinds[0] if len(kinds) == 1 else kind
+        if kind not in model.types:
+            fault = unknown("type", kind, model.types)
+            raise InputError(f"{fault}. Set `type` to that of the objects")
+        attributes = model.types[kind].attributes
+        if attribute not in attributes and attribute == Options.attribute:
+            roots = [name for name, each in attributes.items() if not each.table.given]
+            attribute = roots[0] if len(roots) == 1 else attribute
+        if attribute not in attributes:
+            fault = unknown("attribute", attribute, attributes)
+            raise InputError(f"{fault}. Set `attribute` to that of the classes")
+        return kind, attribute
+
+    def second_role(self, model: Model, option: str, both: bool = False) -> str:
+        """The other type in the relation that `option` names. A thing must fit one role or both."""
+        name, (kind, _) = getattr(self, option), self.subject(model)
+        if name not in model.relations:
+            raise InputError(unknown(option, name, model.relations))
+        types = list(model.relations[name].roles.values())
+        if len(types) != 2 or types[0] != kind or (both and types[1] != kind):
+            which = "both" if both else "the first"
+            raise InputError(f"{option} needs two roles, {which} of type {quoted(kind)}")
+        return types[1]

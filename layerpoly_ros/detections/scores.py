@@ -13,7 +13,7 @@ import numpy as np
 
 from layerpoly_ros.detections.options import Options
 from layerpoly_ros.detections.pooling import SILENT
-from layerpoly_ros.errors import InputError, quoted, unknown
+from layerpoly_ros.errors import InputError, Refused, quoted, unknown
 from layerpoly_ros.model.schema import Model, Sensor
 
 _DOUBT = 0.04  # What the floors of four or more classes add up to, unless a floor is given.
@@ -66,7 +66,7 @@ class ClassMap:
     def __init__(
         self, classes: Sequence[str], options: Options, warn: Callable[[str], None]
     ) -> None:
-        self._classes = classes
+        self.classes = classes
         self._warn = warn
         self._positions: dict[str, int | None] = {name: i for i, name in enumerate(classes)}
         self._alike = {plain(name): name for name in reversed(classes)}
@@ -109,14 +109,14 @@ class ClassMap:
     def spelling(self, name: str) -> str:
         """The class that a name stands for, apart from `unknown_class`, or else the name itself."""
         position = self._positions.get(self._known(name))
-        return name if position is None else self._classes[position]
+        return name if position is None else self.classes[position]
 
     def _known(self, name: str) -> str:
         return name if name in self._positions else self._alike.get(plain(name), name)
 
     def _position(self, name: str, option: str) -> int | None:
         if name and self._known(name) not in self._positions:
-            raise InputError(f"{option}: {unknown('class', name, self._classes)}")
+            raise InputError(f"{option}: {unknown('class', name, self.classes)}")
         return self._positions[self._known(name)] if name else None
 
 
@@ -155,12 +155,19 @@ class ScoreModel:
         return values
 
 
-def score_sensor(model: Model, name: str) -> Sensor:
-    """The model's sensor for a detector's scores. Raises InputError."""
-    if (sensor := model.sensors.get(name)) is None:
+def score_model(
+    model: Model, name: str, classes: tuple[str, ...], options: Options, warn: Callable[[str], None]
+) -> ScoreModel:
+    """Reads scores through the model's sensor `name`, or as given for "". Raises InputError."""
+    sensor = model.sensors.get(name)
+    if name and sensor is None:
         raise InputError(unknown("sensor", name, model.sensors))
-    if not isinstance(sensor, Sensor):
+    if not isinstance(sensor, Sensor | None):
         raise InputError(
             f"the sensor {quoted(name)} is numeric, and cannot read a detector's classes"
         )
-    return sensor
+    names = ClassMap(sensor.readings if sensor else classes, options, warn)
+    try:
+        return ScoreModel(names, sensor, classes, options.floor)
+    except Refused as error:
+        raise InputError(f"sensor {quoted(name)}: {error}") from None

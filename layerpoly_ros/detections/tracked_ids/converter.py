@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from layerpoly_ros.detections.detection import Detection, Solid
 from layerpoly_ros.detections.options import Options
 from layerpoly_ros.detections.pooling import Pool
-from layerpoly_ros.detections.scores import ClassMap, likelihood, score_sensor
+from layerpoly_ros.detections.scores import likelihood, score_model
 from layerpoly_ros.detections.tracked_ids.matching import Matcher
 from layerpoly_ros.detections.tracked_ids.relations import Relations
-from layerpoly_ros.errors import InputError, Refused, quoted, unknown
+from layerpoly_ros.errors import InputError, quoted
 from layerpoly_ros.geometry.boxes import Box
 from layerpoly_ros.model.schema import Model
 
-T = TypeVar("T")
 MOST_POOLS = 10_000
 
 
@@ -37,15 +36,16 @@ class Converter:
         self, model: Model, options: Options, observer: str, warn: Callable[[str], None]
     ) -> None:
         self._model, self._options, self._observer, self._warn = model, options, observer, warn
-        classes = _classes(model, options)
-        self._classes, self._class_count = ClassMap(classes, options, warn), len(classes)
+        self._type, self._attribute = options.subject(model)
+        states = model.types[self._type].attributes[self._attribute].states
+        self._names = score_model(model, options.sensor, states, options, warn).names
         wanted = {"on_relation": options.announce_on, "near_relation": options.announce_near}
         for option in filter(wanted.get, wanted):
-            if _second_role(model, options, option) != options.type:
-                raise InputError(f"{option} must join two of type {quoted(options.type)}")
+            if options.second_role(model, option) != self._type:
+                raise InputError(f"{option} must join two of type {quoted(self._type)}")
         self._matcher = Matcher()
         self._relations = Relations(options)
-        self._lifetime = model.types[options.type].forget_after or math.inf
+        self._lifetime = model.types[self._type].forget_after or math.inf
         self._pools: dict[str, tuple[Pool, float]] = {}  # The one seen longest ago comes first.
 
     def convert(
@@ -56,7 +56,7 @@ class Converter:
         if not sightings:
             return []
         individuals = [
-            {"id": name, "type": self._options.type, "position": seen.position}
+            {"id": name, "type": self._type, "position": seen.position}
             for name, seen in sightings.items()
         ]
         observations = [
@@ -77,7 +77,7 @@ class Converter:
 
     def _placings(self, things: list[str], place: str, now: float) -> list[dict[str, Any]]:
         try:
-            place_type = _second_role(self._model, self._options, "place_relation")
+            place_type = self._options.second_role(self._model, "place_relation")
         except InputError as error:  # No fault at start-up, as a model need not have places.
             self._warn(f"ignored the place: {error}")
             return []
@@ -91,7 +91,7 @@ class Converter:
         tracked: dict[str, _Sighting] = {}
         untracked: list[tuple[_Sighting, Box]] = []
         for track, hypotheses, box, solid, _ in detections:
-            scores = self._classes.read(hypotheses)
+            scores = self._names.read(hypotheses)
             if not scores.known:
                 continue
             seen = _Sighting(scores.by_class, box, _position(box, solid))
@@ -112,8 +112,8 @@ class Converter:
         return {self._options.id_prefix + track: seen for track, seen in tracked.items()}
 
     def _observation(self, name: str, scores: dict[int, float], now: float) -> dict[str, Any]:
-        variable = f"{name}.{self._options.attribute}"
-        evidence = likelihood(scores, self._class_count, self._options.floor)
+        variable = f"{name}.{self._attribute}"
+        evidence = likelihood(scores, len(self._names.classes), self._options.floor)
         accumulate = self._options.accumulate
         return {
             "id": "" if accumulate else f"{self._observer}:{variable}",
@@ -142,31 +142,3 @@ def _position(box: Box | None, solid: Solid | None) -> list[float]:
     if box and len(box.low) == 3:
         return box.centre
     return list(solid.centre) if solid and all(map(math.isfinite, solid.centre)) else []
-
-
-def _classes(model: Model, options: Options) -> tuple[str, ...]:
-    """What scores are about: the sensor's readings, or else the attribute's states."""
-    attributes = _find(model.types, "type", options.type).attributes
-    states = _find(attributes, "attribute", options.attribute).states
-    if not options.sensor:
-        return states
-    sensor = score_sensor(model, options.sensor)
-    try:
-        sensor.matrix(states)
-    except Refused as error:
-        raise InputError(f"sensor {quoted(options.sensor)}: {error}") from None
-    return sensor.readings
-
-
-def _second_role(model: Model, options: Options, option: str) -> str:
-    """The other type in the relation that `option` names, whose first role a thing must fit."""
-    types = list(_find(model.relations, option, getattr(options, option)).roles.values())
-    if len(types) != 2 or types[0] != options.type:
-        raise InputError(f"{option} needs two roles, the first of type {quoted(options.type)}")
-    return types[1]
-
-
-def _find(known: Mapping[str, T], option: str, name: str) -> T:
-    if name not in known:
-        raise InputError(unknown(option, name, known))
-    return known[name]

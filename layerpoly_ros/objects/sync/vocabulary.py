@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from layerpoly_ros.detections.scores import ClassMap, ScoreModel, Scores, plain, score_sensor
-from layerpoly_ros.errors import InputError, Refused, quoted, unknown
+from layerpoly_ros.detections.scores import Scores, plain, score_model
+from layerpoly_ros.errors import InputError, Refused, quoted
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.world.parts import REMEMBERED
@@ -20,28 +21,27 @@ class Vocabulary:
     """The options, checked against a model. A relation that the model lacks has the name ""."""
 
     def __init__(self, model: Model, options: MemoryOptions, warn: Callable[[str], None]) -> None:
-        self._model, self._options, self._warn = model, options, warn
-        self.type, self.attribute = _subject(model, options)
+        self._model, self._options = model, options
+        self.type, self.attribute = options.subject(model)
         attribute = model.types[self.type].attributes[self.attribute]
         self.classes, self.id_prefix = attribute.states, options.id_prefix
         self.prior: np.ndarray = attribute.table.mean
         self._class_changes = model.may_change(self.type, self.attribute)
         self.index = {name: at for at, name in enumerate(self.classes)}
         self.has_stand_in = bool(options.unknown_class)  # For the labels that it lacks.
-        self._readings = {plain(name) for name in self.classes}
-        self._readers: dict[str, ScoreModel] = {}
         self._spelling = lru_cache(maxsize=4096)(self._spell)
-        self._sensors = model.discrete_sensors()
-        if options.sensor:
-            score_sensor(model, options.sensor)
-        self._add_reader(options.sensor)
-        for name, sensor in () if options.sensor else self._sensors.items():
+        reader = partial(score_model, model, classes=self.classes, options=options, warn=warn)
+        self._readers = {options.sensor: reader(options.sensor)}
+        for name, sensor in () if options.sensor else model.discrete_sensors().items():
             if not set(sensor.readings).isdisjoint(self.classes) or isinstance(sensor.rows, dict):
-                self._add_reader(name, needed=False)
+                with suppress(InputError):
+                    self._readers[name] = reader(name)
+        readings = (name for each in self._readers.values() for name in each.names.classes)
+        self._readings = set(map(plain, (*self.classes, *readings)))
         self.place_type = self._partner("place_relation")
         self.place_relation = options.place_relation if self.place_type else ""
         self.on_relation, self.near_relation = (
-            getattr(options, option) if self._partner(option, self.type) else ""
+            getattr(options, option) if self._partner(option, both=True) else ""
             for option in ("on_relation", "near_relation")
         )
 
@@ -105,53 +105,14 @@ class Vocabulary:
             return name
         return next((each for each in self.classes if plain(each) == plain(name)), name)
 
-    def _add_reader(self, name: str, needed: bool = True) -> None:
-        sensor = self._sensors.get(name)
-        try:
-            names = ClassMap(sensor.readings if sensor else self.classes, self._options, self._warn)
-            self._readers[name] = ScoreModel(names, sensor, self.classes, self._options.floor)
-            self._readings.update(map(plain, sensor.readings if sensor else ()))
-        except Refused as error:
-            if needed:
-                raise InputError(f"sensor {quoted(name)}: {error}") from None
-        except InputError:
-            if needed:
-                raise
-
-    def _partner(self, option: str, wanted: str = "") -> str:
+    def _partner(self, option: str, both: bool = False) -> str:
         """The type in the second role of the relation that `option` names, if that relation fits.
 
         A model need not have the default relations, but one that was asked for by name must fit.
         """
-        name = getattr(self._options, option)
-        relation = self._model.relations.get(name)
-        types = list(relation.roles.values()) if relation else []
-        if len(types) == 2 and types[0] == self.type and wanted in ("", types[1]):
-            return types[1]
-        if name in ("", getattr(MemoryOptions, option)):
-            return ""
-        if relation is None:
-            raise InputError(unknown(option, name, self._model.relations))
-        which = "both" if wanted else "the first"
-        raise InputError(f"{option} needs two roles, {which} of type {quoted(self.type)}")
-
-
-def _subject(model: Model, options: MemoryOptions) -> tuple[str, str]:
-    """The type and the attribute. Where the model lacks a default, the obvious one stands in."""
-    kind, attribute = options.type, options.attribute
-    if kind not in model.types and kind == MemoryOptions.type:
-        kinds = [name for name, each in model.types.items() if attribute in each.attributes]
-        placed = model.relations.get(options.place_relation)
-        kinds = kinds or (list(placed.roles.values())[:1] if placed else list(model.types))
-        kind = kinds[0] if len(kinds) == 1 else kind
-    if kind not in model.types:
-        raise InputError(f"{unknown('type', kind, model.types)}. Set `type` to that of the objects")
-    attributes = model.types[kind].attributes
-    if attribute not in attributes and attribute == MemoryOptions.attribute:
-        roots = [name for name, each in attributes.items() if not each.table.given]
-        attribute = roots[0] if len(roots) == 1 else attribute
-    if attribute not in attributes:
-        raise InputError(
-            f"{unknown('attribute', attribute, attributes)}. Set `attribute` to that of the classes"
-        )
-    return kind, attribute
+        try:
+            return self._options.second_role(self._model, option, both)
+        except InputError:
+            if getattr(self._options, option) in ("", getattr(MemoryOptions, option)):
+                return ""
+            raise
