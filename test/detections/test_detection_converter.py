@@ -201,6 +201,10 @@ def test_memory_of_relations_is_bounded(monkeypatch):
         ({"class_map": ("mug=cup", "mug=table")}, "twice"),
         ({"unknown_class": "rest"}, "unknown_class: unknown class 'rest'"),
         ({"announce_on": True, "on_relation": "in"}, "on_relation must join two"),
+        (
+            {"type": "room", "attribute": "kind", "announce_on": True},
+            "on_relation needs two roles, the first of type 'room'",
+        ),
         ({"announce_near": True, "near_relation": "by"}, "unknown near_relation 'by'"),
         ({"floor": -0.1}, "floor must be from"),
         ({"on_gap": math.nan}, "on_gap must be from"),
