@@ -235,3 +235,38 @@ def test_desks_that_are_laid_out_alike_are_no_correction_of_the_map(seed):
         robot.look(things, 20, y=1.6 * desk)
         robot.time += 10
     assert at(robot.believed(), *things)
+
+
+def laid_table(degrees=0, dx=0.0):
+    """Five things, turned about their middle and then pushed."""
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    return [
+        thing(2.5 + dx - sin * (k - 2) / 2, cos * (k - 2) / 2, category=KINDS[k]) for k in range(5)
+    ]
+
+
+@pytest.mark.parametrize(("degrees", "dx"), [(15, 0.5), (25, 0.5), (0, 1.8)])
+def test_a_table_that_is_moved_does_not_swing_a_far_thing(seed, degrees, dx):
+    robot, fridge = camera(seed), thing(2, 30, category="fridge")
+    robot.look([fridge], 10, y=30)
+    [name] = robot.believed()
+    for table in (laid_table(), laid_table(degrees, dx)):
+        robot.time += 60
+        robot.look(table, 40)
+    assert math.dist(robot.believed()[name].position, fridge["position"]) < 0.6
+    robot.time, robot.detection = robot.time + 60, 1
+    assert robot.look([fridge], 10, y=30) == [name]
+
+
+def test_a_step_to_a_like_seat_of_a_round_table_does_not_swing_a_far_thing(seed):
+    robot, fridge = Robot(seed=seed, covariance=False, period=0.5), thing(2, 30, category="fridge")
+    [name] = robot.look([fridge], 10, y=30)
+    robot.time += 60
+    for yaw in (0, 0.6):
+        x, y = -2 * math.cos(yaw), -2 * math.sin(yaw)
+        seat = [
+            thing(x + 1.2 * math.cos(yaw + k / 3), y + 1.2 * math.sin(yaw + k / 3), category=kind)
+            for k, kind in zip((-1, 0, 1), KINDS, strict=False)
+        ]
+        robot.look(seat, 10, x=x, y=y, yaw=yaw)
+    assert robot.believed()[name].position == pytest.approx(fridge["position"], abs=0.1)

@@ -16,6 +16,8 @@ from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.track_table import TrackTable
 
 _RELAXES = 60.0  # Seconds. A small offset that all sensors share is given up at this pace.
+# The variance of a thing that may be as far from its place as any jump can put it.
+_MOST_DOUBT = assume.FARTHEST_JUMP**2 / assume.GATE_CHI2
 
 
 def correct(
@@ -31,18 +33,20 @@ def correct(
         if landmark is None or landmark.last < jump.since:
             swing = math.dist(track.position, pose_correction.pivot) ** 2 * jump.yaw_variance
             half = math.dist(track.position, pose_correction.of(track.position)) / 2
-            track.static.map_variance = min(swing, half * half)
-            _shift(
-                track_table,
-                track,
-                pose_correction if jump.foreign and track.mapped_by == name else PoseCorrection(),
-            )
+            doubt = min(swing, half * half, _MOST_DOUBT)
+            track.static.map_variance = max(track.static.map_variance, doubt)
+            moves = jump.foreign and track.mapped_by == name and follows(track)
         else:
-            _shift(
-                track_table,
-                track,
-                PoseCorrection() if _put_back(landmark, jump.since) else pose_correction,
-            )
+            moves = not _put_back(landmark, jump.since)
+        _shift(track_table, track, pose_correction if moves else PoseCorrection())
+
+
+def follows(track: Track) -> bool:
+    """Whether it is known well enough how the map has moved where a thing is.
+
+    A jump is measured near the sensor. Far from there, a slight error of its turn is metres.
+    """
+    return track.static.map_variance < _MOST_DOUBT
 
 
 def _put_back(landmark: Landmark, since: float) -> bool:
@@ -93,7 +97,7 @@ def follow(
         return None
     for sensor in active:
         sensor.pose_correction = sensor.pose_correction.then(back)
-    for track in track_table.tracks.values() if large else ():
+    for track in filter(follows, track_table.tracks.values()) if large else ():
         _shift(track_table, track, back)
     return back if large else None
 

@@ -26,7 +26,7 @@ class Jump(NamedTuple):
     odds: float  # Their log.
     since: float
     pose_correction: PoseCorrection
-    yaw_variance: float  # The mean square of its turn's error.
+    yaw_variance: float  # The mean square of its turn's error, for things that are elsewhere.
     matches: Mapping[Track, Track]
     foreign: bool = False  # The matches are in other sensors' maps, which always differed.
 
@@ -73,7 +73,9 @@ def jumps(
             foreign = all(each.mapped_by not in ("", sensor) for each in fitted.matches.values())
             heard = [each for each in landmarks if not foreign or each.track.mapped_by != sensor]
             jump = fitted.jump(since, heard)
-            yield jump._replace(odds=_against_a_copy(jump), foreign=foreign)
+            # The things may have turned with their table, or the map only here.
+            variance = jump.yaw_variance + (jump.pose_correction.yaw / 2) ** 2
+            yield jump._replace(odds=_against_a_copy(jump), yaw_variance=variance, foreign=foreign)
 
 
 def known(

@@ -9,6 +9,7 @@ from layerpoly_ros.geometry.gaussians import greater
 from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking.frame_context import FrameContext
 from layerpoly_ros.objects.tracking.hypotheses import Sighted
+from layerpoly_ros.objects.tracking.map_correction.following import follows
 from layerpoly_ros.objects.tracking.map_correction.jumps import Jump, chance, jumps, known
 from layerpoly_ros.objects.tracking.map_correction.landmarks import (
     STAY,
@@ -91,7 +92,8 @@ class Registration:
     def shift(self, pose_correction: PoseCorrection) -> None:
         """Follow the map."""
         for landmark in self._landmarks.values():
-            landmark.shift(pose_correction)
+            if follows(landmark.track):
+                landmark.shift(pose_correction)
 
     def _vote(self, leads: list[tuple[Landmark, Correspondence]], sensor: str) -> Jump | None:
         present = [each for each in self._landmarks.values() if each.track.confirmed]
