@@ -10,6 +10,7 @@
 
     # Objects
     map_frame: ""            # remember 3D detections as objects in this frame, not as tracks
+    odom_frame: odom         # its pose in the map tells of corrections; empty does without
     place_boxes: false       # remember 2D detections as objects too; map_frame is then map
     network_size: ""         # such as 640x640, if boxes are in the pixels of the network's input
     transform_timeout: 0.5   # seconds for which detections wait for their transform and depth

@@ -6,6 +6,7 @@ import math
 import re
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +17,7 @@ from layerpoly_ros.detections.depth import DepthImage
 from layerpoly_ros.detections.detection import Detection, Solid
 from layerpoly_ros.detections.lenses import Lens
 from layerpoly_ros.detections.messages import FORMATS, bare, by_class, frame_of, seconds
-from layerpoly_ros.detections.poses import OPTICAL, Pose, is_optical
+from layerpoly_ros.detections.poses import OPTICAL, NoTransform, Pose, is_optical
 from layerpoly_ros.errors import InputError, quoted, unknown
 from layerpoly_ros.settings import setting
 
@@ -31,6 +32,9 @@ class CameraOptions:
         "vision_msgs", "Whose messages the detection topics carry.", choices=tuple(FORMATS)
     )
     map_frame: str = setting("", "Remember 3D detections as objects in this frame, not as tracks.")
+    odom_frame: str = setting(
+        "odom", "The frame whose pose in the map changes when the robot's is corrected."
+    )
     place_boxes: bool = setting(
         False, "Remember 2D detections as objects too. An empty map_frame is then `map`."
     )
@@ -156,8 +160,15 @@ class Rig:
                 sighting.update(next(solids))
             elif "box" not in sighting:
                 sighting["position"] = [math.nan] * 3  # The memory skips it, and says so.
-        pose = [*sensor.origin.tolist(), *sensor.turn.as_quat().tolist()]
-        return {**fields, "pose": pose, "sightings": sightings}
+        return {**fields, "pose": sensor.numbers(), **self._odom(header), "sightings": sightings}
+
+    def _odom(self, header: Any) -> dict[str, list[float]]:
+        """Nothing waits for it. With no stamp, the latest one could be newer than the pose."""
+        name = bare(self._options.odom_frame)
+        if name not in ("", bare(self._options.map_frame)) and seconds(header.stamp):
+            with suppress(NoTransform):
+                return {"odom": self._pose(name, header).numbers()}
+        return {}
 
     def _meet_boxes(self, camera: Camera, mount: Pose | None) -> None:
         """Boxes say nothing of axes. But an optical frame's z is seldom more upright than its y."""

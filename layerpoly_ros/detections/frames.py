@@ -27,7 +27,7 @@ from layerpoly_ros.geometry.boxes import rotation
 from layerpoly_ros.geometry.gaussians import Axes, Covariance, Point
 from layerpoly_ros.geometry.views import View
 
-_FRAME = ("stamp", "header", "sensor", "pose", "view", "camera", "depth_image", "sightings")
+_FRAME = ("stamp", "header", "sensor", "pose", "odom", "view", "camera", "depth_image", "sightings")
 _SIGHTING = ("position", "box", "depth", "scores", "covariance", "size", "orientation", "id")
 _VIEW = ("horizontal", "vertical", "near", "far")
 _MOST_SCORES = 10_000
@@ -35,6 +35,8 @@ _UNIT_TOLERANCE = 0.01
 _NEAREST = 1e-3  # Metres. Nothing is seen inside the lens.
 
 VARIANCES = (0.005**2, 3.0**2)  # A sighting's error is held between these along every axis.
+
+Placement = tuple[Point, Axes]  # A coordinate frame's origin and axes, in the map frame.
 
 
 class Frame(NamedTuple):
@@ -48,6 +50,7 @@ class Frame(NamedTuple):
     view: View | None
     sited: bool  # Not so for detections in the map frame, which come from no known viewpoint.
     depth_image: np.ndarray | None = None
+    odom: Placement | None = None
 
 
 class Sighting(NamedTuple):
@@ -92,6 +95,7 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
         view,
         bool(view or any(pose[:6])),
         read_depth_image(fields.get("depth_image"), fields.get("depth_image_width"), camera),
+        _odom(fields.get("odom")),
     )
     sightings, warnings = {}, []
     for row, item in enumerate(items):
@@ -173,6 +177,13 @@ def _stamp(fields: Mapping[str, Any]) -> float:
         seconds, nanoseconds = numbers(parts, "stamp", 2, FINITE)
         stamp = seconds + nanoseconds / 1e9
     return units.seconds(numbers([stamp], "stamp", 1, FINITE)[0])
+
+
+def _odom(given: object) -> Placement | None:
+    if given is None or (isinstance(given, list | str) and not given):
+        return None
+    pose = numbers(given, "odom", 7)
+    return pose[:3], _rotation(pose[3:], "the quaternion of odom")
 
 
 def _view(given: object, camera: Camera | None) -> View | None:

@@ -34,6 +34,10 @@ class Pose(NamedTuple):
         """The same viewpoint, with the axes of a sensor."""
         return Pose(self.origin, self.turn * OPTICAL) if optical else self
 
+    def numbers(self) -> list[float]:
+        """As a frame has it: x, y, z and a quaternion x, y, z, w."""
+        return [*self.origin.tolist(), *self.turn.as_quat().tolist()]
+
     def seen_from(self, other: Pose) -> Pose:
         """Its place in `other`'s coordinates."""
         back = other.turn.inv()

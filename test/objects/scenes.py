@@ -47,6 +47,7 @@ class Camera:
         self.time = 1000.0
         self.lost = (0.0, 0.0)  # What its localisation adds to the true x and y,
         self.turn = 0.0  # once it has turned them about the origin.
+        self.odom = None  # If given, its frames have one. This is what its wheels add to x and y.
 
     def mapped(self, x, y, z=1.0):
         """Where its localisation has a true point."""
@@ -68,6 +69,9 @@ class Camera:
         half = (yaw + self.turn) / 2
         pose = [*self.mapped(x, y), 0.0, 0.0, math.sin(half), math.cos(half)]
         frame = {"stamp": self.time, "sensor": sensor, "pose": pose, "sightings": sightings}
+        if self.odom:
+            turn = [0.0, 0.0, math.sin(self.turn / 2), math.cos(self.turn / 2)]
+            frame["odom"] = [*self.mapped(-self.odom[0], -self.odom[1], 0.0), *turn]
         return {**frame, "view": VIEW} if self.view else frame
 
 

@@ -106,6 +106,39 @@ def test_no_stamp_means_the_latest_transform_as_it_does_live():
     assert [(each["stamp"], each["pose"][1]) for each in frames()] == [(0, 0), (0.5, 1), (1, 2)]
 
 
+def wheels(time, x, name="odom"):
+    """The robot stands still in its odom frame, which the localisation puts at `x`."""
+    return [
+        ("/tf", TF, transform(time, "map", name, (x, 0, 0), (0, 0, 0, 1))),
+        ("/tf", TF, transform(time, name, "base", (1, 0, 0), NORTH)),
+    ]
+
+
+def test_odom_is_read_from_tf_where_it_has_that_frame():
+    moves = [*wheels(1, 0, "r1/odom"), *wheels(2, 3, "r1/odom")]
+    record([mount(), info(), *moves, boxes(1.5), boxes(0)])
+    stamped, unstamped = frames(odom_frame="/r1/odom")
+    assert stamped["odom"] == pytest.approx([1.5, 0, 0, 0, 0, 0, 1])
+    assert "odom" not in unstamped
+    for options in ({}, {"odom_frame": ""}, {"odom_frame": "r1/odom", "map_frame": "r1/odom"}):
+        assert ["odom" in each for each in frames(**options)] == [False] * 2
+
+
+@pytest.mark.parametrize(("name", "places"), [("odom", [4, 5.2]), ("", [0, 1.2, 4, 5.2])])
+def test_things_follow_a_loop_closure_that_a_bags_tf_tells_of(name, places, capsys):
+    messages = [mount(), info()]
+    for step in range(30):  # The map moves by 4 m in a pause.
+        time, (topic, kind, found) = step / 8 + 10 + 60 * (step > 14), boxes(0, 30, 30)
+        found["header"] = header(time, "")
+        for each, column in zip(found["detections"], (70, 370), strict=True):
+            each["bbox"]["center"] = {"position": {"x": column, "y": 240}}
+        messages += [*wheels(time, 4 * (step > 14)), image(time, 2), (topic, kind, found)]
+    record(messages, 0.02)
+    assert main(["find", "cup", str(HOME), "bag", "--json", "--option", f"odom_frame={name}"]) == 0
+    found = json.loads(capsys.readouterr().out)["objects"]
+    assert sorted(each["position"][0] for each in found) == pytest.approx(places, abs=0.1)
+
+
 def test_one_of_two_robots_is_chosen_by_its_topics():
     robots = [(mount(f"/r{n}/tf_static", n), drive(1, 5 * n, f"/r{n}/tf")) for n in (1, 2)]
     record([*robots[0], *robots[1], info(), boxes(1)])

@@ -270,3 +270,146 @@ def test_a_step_to_a_like_seat_of_a_round_table_does_not_swing_a_far_thing(seed)
         ]
         robot.look(seat, 10, x=x, y=y, yaw=yaw)
     assert robot.believed()[name].position == pytest.approx(fridge["position"], abs=0.1)
+
+
+def wheeled(seed, kind=Robot, **more):
+    """Its odom frame starts far from the map's origin."""
+    robot = kind(seed=seed, covariance=False, **more)
+    robot.odom = 40, -25
+    return robot
+
+
+@pytest.mark.parametrize("pause", [0, 60], ids=["at once", "between frames"])
+@pytest.mark.parametrize(("jump", "degrees"), [(0.2, 0), (0.7, 0), (1, 12), (8, 0), (3, 90)])
+def test_with_odom_all_things_follow_a_correction_in_its_first_frame(seed, jump, degrees, pause):
+    robot = wheeled(seed)
+    names = lap(robot)
+    before = robot.look(ROOM, 10, yaw=0.4)
+    robot.time += pause
+    robot.lost, robot.turn = (0.8 * jump, -0.6 * jump), math.radians(degrees)
+    assert robot.look(ROOM, 1 if jump > 0.2 else 10, yaw=0.4) == before
+    assert set(robot.believed()) == names
+    assert at(robot.believed(), *mapped(robot, ROOM))
+
+
+def test_with_odom_things_known_from_rays_follow_a_correction_in_a_pause(seed):
+    robot = wheeled(seed, Webcam)
+    desk = [thing(2, y, 0.8, kind, size=[0.15] * 3) for y, kind in [(0, "cup"), (0.4, "book")]]
+    desk.append(thing(2.3, -0.4, 1, "laptop", size=[0.3] * 3))
+    robot.circle(desk, 1.5, 200)
+    names = set(robot.believed())
+    robot.lost, robot.time = (0.5, 0.4), robot.time + 60
+    robot.look(desk, 20, x=2 - 2 * math.cos(1.5), y=-2 * math.sin(1.5), yaw=1.5)
+    assert set(robot.believed()) == names
+    assert at(robot.believed(), *mapped(robot, desk))
+
+
+def test_small_changes_of_odom_add_up_while_nothing_is_in_view(seed):
+    robot = wheeled(seed)
+    names = lap(robot)
+    for step in range(150):
+        robot.lost = step / 125, 0
+        robot.look([], y=-20)
+    assert set(robot.look(ROOM, yaw=0.4)) < names
+    assert at(robot.believed(), *mapped(robot, ROOM), within=0.15)
+
+
+@pytest.mark.parametrize("frames", [2, 5])
+def test_a_correction_that_tf_spreads_over_some_frames_is_followed(seed, frames):
+    robot = wheeled(seed, detection=0.9)
+    names = lap(robot)
+    for share in [0] * 10 + [step / frames for step in range(frames)] + [1] * 10:
+        robot.lost, robot.turn = (0.8 * share, -0.6 * share), 0.1 * share
+        robot.look(ROOM, yaw=0.4)
+    lap(robot)
+    assert set(robot.believed()) == names
+    assert at(robot.believed(), *mapped(robot, ROOM), within=0.15)
+
+
+def test_a_localisation_that_jitters_does_not_walk_the_map_away(seed):
+    robot, fridge = wheeled(seed, detection=0.9, period=0.2), thing(2, 30, category="fridge")
+    robot.look([fridge], 10, y=30)
+    for step in range(200):
+        robot.odom = 40 + step / 50, -25
+        robot.lost = robot.random.gauss(0, 0.03), robot.random.gauss(0, 0.03)
+        robot.turn = robot.random.gauss(0, 0.01)
+        robot.look(ROOM, 3, yaw=step / 8)
+    assert at(robot.believed(), *ROOM, fridge, within=0.2)
+
+
+@pytest.mark.parametrize("slip", [0, 0.6])
+def test_with_odom_things_that_are_seen_one_at_a_time_show_a_correction(seed, slip):
+    robot, few = wheeled(seed, detection=0.9), ROOM[::2]
+    names = lap(robot, few)
+    robot.lost = 0.8, -0.6
+    for step in range(30):  # The wheels slip afterwards, and the localisation makes up for that.
+        robot.odom = 40 + slip * step / 30, -25
+        robot.look([])
+    lap(robot, few)
+    assert set(robot.believed()) == names
+    assert at(robot.believed(), *mapped(robot, few), within=0.15)
+
+
+@pytest.mark.parametrize("pause", [0, 60], ids=["at once", "between frames"])
+def test_a_correction_of_the_robot_alone_leaves_things_and_hides_no_later_one(seed, pause):
+    robot = wheeled(seed, detection=0.9)
+    names = lap(robot)
+    for step in range(1, 4):
+        robot.odom, robot.time = (40 + 0.7 * step, -25), robot.time + pause
+        lap(robot)
+        assert at(robot.believed(), *ROOM)
+    robot.lost, robot.time = (0.3, 0.6), robot.time + pause
+    lap(robot)
+    assert set(robot.believed()) == names
+    assert at(robot.believed(), *mapped(robot, ROOM))
+
+
+@pytest.mark.parametrize("slip", [0, 1])
+@pytest.mark.parametrize(("degrees", "dx"), [(0, 0.6), (25, 0.5)])
+def test_with_odom_a_table_that_is_moved_never_passes_for_the_map(seed, degrees, dx, slip):
+    robot, rest = wheeled(seed, detection=0.9), ROOM[2:7]
+    lap(robot, laid_table() + rest)
+    robot.time, robot.odom = robot.time + 60, (40, -25 + slip)
+    robot.look(laid_table(degrees, dx), 40)
+    behind = {name: each for name, each in robot.believed().items() if each.position[0] < 1}
+    assert at(behind, *rest)
+
+
+def test_a_map_that_changed_before_odom_was_known_is_still_found_from_things(seed, tmp_path):
+    store = {"memory_store": str(tmp_path / "objects.db")}
+    robot = wheeled(seed, options=store, detection=0.9)
+    names = lap(robot)
+    robot.map.close()
+    robot.lost, robot.time = (0.8, -0.6), robot.time + 60
+    with ObjectMap(robot.world, **store) as robot.map:
+        lap(robot)
+        assert set(robot.believed()) == names
+        assert at(robot.believed(), *mapped(robot, ROOM), within=0.15)
+
+
+def test_two_robots_with_odom_whose_maps_differ_share_their_things(seed):
+    robot = wheeled(seed, detection=0.9)
+    for step in range(450):
+        for sensor, start, robot.lost in (("a", 0, (0, 0)), ("b", 2, (0.5, 0))):
+            robot.look(ROOM, yaw=start + step * math.pi / 75, sensor=sensor)
+    assert at(robot.believed(), *ROOM, within=0.55)
+
+
+def test_a_correction_is_taken_once_though_some_frames_lack_odom(seed):
+    robot = wheeled(seed)
+    names = lap(robot)
+    robot.look(ROOM, 10, yaw=0.4)
+    robot.lost = 0.8, -0.6
+    for robot.odom in [None, (40, -25)] * 10:
+        robot.look(ROOM, yaw=0.4)
+    assert set(robot.believed()) == names
+    assert at(robot.believed(), *mapped(robot, ROOM))
+
+
+def test_with_odom_things_keep_their_ids_in_a_drifting_map(seed):
+    robot = wheeled(seed, detection=0.9)
+    names = lap(robot)
+    for _ in range(4):
+        lap(robot, drift=0.3)
+    assert set(robot.believed()) == names
+    assert at(robot.believed(), *mapped(robot, ROOM), within=0.35)

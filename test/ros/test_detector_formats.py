@@ -184,6 +184,34 @@ def test_a_cup_lands_in_the_map_and_is_missed_only_in_view(ros, name):
     assert not robot.show(frame_id, nothing, 60)
 
 
+class WheeledRobot(Robot):
+    """Its tf2 has an odom frame, which its localisation puts at `lost`."""
+
+    lost = 0.0
+
+    def stand(self, x, yaw):
+        self.stamp += 0.125
+        turn = (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
+        self.moving.sendTransform(
+            [
+                self.link("map", "odom", (self.lost, 0, 0), (0, 0, 0, 1)),
+                self.link("odom", "base_link", (x, 2, 0), turn),
+            ]
+        )
+
+
+def test_things_follow_a_loop_closure_that_tf2_tells_of(ros):
+    needs("tf2_ros")
+    message = array_3d(solid("cup", (0.5, -0.25, 2)), solid("tv", (-0.5, -0.25, 2)))
+    start(ros, map_frame="map", reliable="true", transform_timeout=30)
+    robot = WheeledRobot(ros, type(message))
+    before = {each.id: each.position[0] for each in robot.show(LENS, message, 10)}
+    assert sorted(before.values()) == pytest.approx([0.5, 1.5])
+    robot.lost, robot.stamp = 4.0, robot.stamp + 5  # Too far and too late to be guessed.
+    after = {each.id: each.position[0] - 4 for each in robot.show(LENS, message, 10)}
+    assert after == pytest.approx(before, abs=0.01)
+
+
 def cup_box(name, x=420.0):
     """A cup of 0.2 m that is 2 m ahead, in a message on `detections_2d`."""
     if name == "yolo_ros":

@@ -53,6 +53,11 @@ def classes(ros):
     return {name: max(each, key=each.get) for name, each in beliefs.items()}
 
 
+def test_a_log_with_odom_is_sent_without_it():
+    frame = visit(1, "cup", [1, 0, 0])[0]
+    assert frame_to_message({**frame, "odom": POSE}) == frame_to_message(frame)
+
+
 def test_a_message_carries_every_field_of_a_log():
     solid = {"position": [1, 2, 3], "covariance": [1, 0, 0, 0, 1, 0, 0, 0, 1], "size": [1, 1, 2]}
     sightings = [

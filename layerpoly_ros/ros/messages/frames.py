@@ -41,7 +41,7 @@ def frame_to_message(frame: Mapping[str, Any]) -> CameraFrame:
             if len(widths) > 1:
                 raise Refused("depth_image must have rows of one length")
             message.depth_image_width = max(widths) or message.depth_image_width
-        else:
+        elif key != "odom":  # No message has a field for it, and the memory can do without.
             _filled(message, {key: value}, "a frame")
     return message
 

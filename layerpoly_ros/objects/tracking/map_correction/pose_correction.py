@@ -34,6 +34,11 @@ class PoseCorrection(NamedTuple):
         pivot = other.pivot if other.yaw else self.pivot
         return PoseCorrection(minus(other.of(self.of(pivot)), pivot), self.yaw + other.yaw, pivot)
 
+    def through(self, other: PoseCorrection) -> PoseCorrection:
+        """The same, for points that `other` has corrected."""
+        pivot = other.of(self.pivot)
+        return PoseCorrection(minus(other.of(self.of(self.pivot)), pivot), self.yaw, pivot)
+
     def undone(self, share: float = 1.0) -> PoseCorrection:
         """What takes back a share of it."""
         return PoseCorrection(

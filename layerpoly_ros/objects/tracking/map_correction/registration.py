@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from layerpoly_ros.geometry.gaussians import greater
 from layerpoly_ros.objects.tracking import assumptions as assume
@@ -39,8 +39,9 @@ class Registration:
 
     def leap(self, given: FrameContext, interval: float, evidence: Evidence) -> Jump | None:
         """Take in a frame's pose as it was given. Gives a jump that its leaps have shown."""
+        correction = given.sensor.pose_correction
         self._odometry.advance(given.frame, interval, given.now)
-        if jump := self._odometry.decide(given.sensor.pose_correction, evidence, given.now):
+        if jump := self._odometry.decide(correction, evidence, self._horizon, given.now):
             found = known(jump.pose_correction, jump.since, 0.0, list(self._landmarks.values()))
             return jump._replace(matches=found.matches)
         return None
@@ -73,7 +74,7 @@ class Registration:
         for landmark in due[:_MOST_LANDMARKS]:
             landmark.matches = self._matches(landmark, nearby, context.sensor)
         leads = [(each, match) for each in due if each.track.confirmed for match in each.matches]
-        return self._vote(leads, context.frame.sensor) if leads else None
+        return self._vote(leads, context) if leads else None
 
     def restart(self, jump: Jump, now: float) -> dict[Track, Landmark]:
         """Give up the landmarks of a jump that is taken. They have no say in undoing it."""
@@ -95,16 +96,38 @@ class Registration:
             if follows(landmark.track):
                 landmark.shift(pose_correction)
 
-    def _vote(self, leads: list[tuple[Landmark, Correspondence]], sensor: str) -> Jump | None:
+    def _vote(
+        self, leads: list[tuple[Landmark, Correspondence]], context: FrameContext
+    ) -> Jump | None:
+        sensor = context.frame.sensor
         present = [each for each in self._landmarks.values() if each.track.confirmed]
         for each in present:
             each.matches = [match._replace(last=self._last(match.track)) for match in each.matches]
         leads.sort(key=lambda lead: math.dist(lead[0].position, lead[1].position))
         found = [jump for lead in leads[:_MOST_LEADS] for jump in jumps(*lead, present, sensor)]
+        if context.frame.odom:
+            found = [*filter(self._untold, found), *self._told(present, context.sensor)]
         if taken := self._taken:  # If it never happened, every thing goes back exactly.
             found.append(known(taken.pose_correction.undone(), taken.since, -taken.odds, present))
         best = max(found, key=lambda jump: jump.odds, default=None)
         return best if best and best.odds > 0 else None
+
+    def _untold(self, jump: Jump) -> bool:
+        """Whether the odom frame leaves room for a jump that only things have shown.
+
+        It says nothing of other sensors' maps, or of things unseen since it was first given. Nor
+        does it say how a jump that was taken has moved the things that were out of sight.
+        """
+        since = greater(self._odometry.told_since, self._taken.since if self._taken else -math.inf)
+        return jump.foreign or all(self._last(each) <= since for each in jump.matches.values())
+
+    def _told(self, present: list[Landmark], sensor: SensorModel) -> Iterator[Jump]:
+        """What the landmarks say of its changes, where no one frame has shown two things."""
+        for leap in self._odometry.told(self._horizon) + self._odometry.told(self._horizon, True):
+            correction = leap.pose_correction.through(sensor.pose_correction)
+            jump = known(correction, leap.since, leap.odds, present)
+            if len(jump.matches) > 1:
+                yield jump._replace(yaw_variance=leap.yaw_variance)
 
     def _matches(
         self, landmark: Landmark, nearby: Sequence[Track], sensor: SensorModel
