@@ -20,7 +20,7 @@ from layerpoly_ros.objects.places.reader import read_places
 from layerpoly_ros.objects.places.rooms import RoomModel, Rooms
 from layerpoly_ros.objects.queries import Beliefs, Queries, RememberedObject
 from layerpoly_ros.objects.store.storage import Storage
-from layerpoly_ros.objects.sync.announcer import Account, Announcer, Link
+from layerpoly_ros.objects.sync.announcer import Account, Link, ObjectAnnouncer
 from layerpoly_ros.objects.sync.relations import SpatialRelations
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.tracking.measurement import Measurement
@@ -60,7 +60,7 @@ class ObjectMemory(Queries):
             options.on_gap if words.on_relation else 0.0,
             options.near_gap if words.near_relation else 0.0,
         )
-        self._announcer = Announcer(words, self._rooms, self._account)
+        self._announcer = ObjectAnnouncer(words, self._rooms, self._account)
         self._storage = None
         if self.places and not words.place_relation:
             warn(

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
+from layerpoly_ros.detections.announcer import Announcer, Update
 from layerpoly_ros.detections.detection import Detection, Solid
 from layerpoly_ros.detections.options import Options
 from layerpoly_ros.detections.pooling import Pool
@@ -44,47 +45,44 @@ class Converter:
             if options.second_role(model, option) != self._type:
                 raise InputError(f"{option} must join two of type {quoted(self._type)}")
         self._matcher = Matcher()
-        self._relations = Relations(options)
+        self._announcer = Announcer[str](self._type)  # An update is about a relation's id, or "".
+        self._relations = Relations(options, self._announcer)
         self._lifetime = model.types[self._type].forget_after or math.inf
         self._pools: dict[str, tuple[Pool, float]] = {}  # The one seen longest ago comes first.
 
-    def convert(
-        self, detections: Iterable[Detection], now: float, place: str = ""
-    ) -> list[dict[str, Any]]:
-        """An update for the frame's individuals and evidence, then one for each relation change."""
+    def convert(self, detections: Iterable[Detection], now: float, place: str = "") -> list[Update]:
+        """An update for the frame's individuals and evidence, then one for each relation change.
+
+        Ask only when all of the last frame's updates have been answered.
+        """
+        self._relations.settle()
         sightings = self._identify(detections, now)
         if not sightings:
             return []
-        individuals = [
-            {"id": name, "type": self._type, "position": seen.position}
-            for name, seen in sightings.items()
-        ]
         observations = [
             self._observation(name, seen.scores, now)
             for name, seen in sightings.items()
             if seen.scores
         ]
-        updates: list[dict[str, Any]] = [{"individuals": individuals, "observations": observations}]
+        positions = {name: seen.position for name, seen in sightings.items()}
+        self._announcer.announce(positions, observations, "")
         if place:
-            updates += self._placings(list(sightings), place, now)
+            self._place(list(sightings), place, now)
         boxes = {name: seen.box for name, seen in sightings.items() if seen.box}
-        return updates + list(self._relations.from_boxes(boxes, now))
+        self._relations.from_boxes(boxes, now)
+        return [sent.update for sent in self._announcer.sent]
 
     def refused(self, update: Mapping[str, Any]) -> None:
-        """Hear that the world refused one of our updates."""
-        for relation in update.get("relations", ()):
-            self._relations.refused(relation["id"])
+        """Hear that the world refused one of the last frame's updates."""
+        self._announcer.refused(update)
 
-    def _placings(self, things: list[str], place: str, now: float) -> list[dict[str, Any]]:
+    def _place(self, things: list[str], place: str, now: float) -> None:
         try:
             place_type = self._options.second_role(self._model, "place_relation")
         except InputError as error:  # No fault at start-up, as a model need not have places.
             self._warn(f"ignored the place: {error}")
-            return []
-        return [
-            {"individuals": [{"id": place, "type": place_type}], **update}
-            for update in self._relations.from_place(things, place, now)
-        ]
+        else:
+            self._relations.from_place(things, place, place_type, now)
 
     def _identify(self, detections: Iterable[Detection], now: float) -> dict[str, _Sighting]:
         """The frame's usable detections, by the id of their individual."""

@@ -1,16 +1,13 @@
-"""Which relations hold, with hysteresis, and the updates that say so.
-
-Each change is an update of its own. A relation can be refused, for a cycle or a table that is
-too large, and must not take a frame's observations with it.
-"""
+"""Which relations between tracks hold, with hysteresis, and when to say so."""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from layerpoly_ros.detections.announcer import Announcer, Update, places, relation_id
 from layerpoly_ros.detections.options import Options
 from layerpoly_ros.geometry.boxes import Box, base_of, gap, is_close
 
@@ -27,7 +24,7 @@ class _Key(NamedTuple):
 
 def _key(kind: str, *args: str) -> _Key:
     """An id leaves out the base or the place, so that a new one rebinds the same relation."""
-    return _Key(kind, f"{kind}({','.join(args)})")
+    return _Key(kind, relation_id(kind, *args))
 
 
 @dataclass
@@ -42,26 +39,27 @@ class _State:
 class Relations:
     """The relations announced so far. One is judged only in frames that show its things."""
 
-    def __init__(self, options: Options) -> None:
-        self._options = options
+    def __init__(self, options: Options, announcer: Announcer[str]) -> None:
+        self._options, self._announcer = options, announcer
         self._states: dict[str, _State] = {}  # The one judged longest ago comes first.
 
-    def from_place(self, things: list[str], place: str, now: float) -> Iterator[dict[str, Any]]:
+    def from_place(self, things: list[str], place: str, place_type: str, now: float) -> None:
         """Put each thing in `place`, at once if it has none. One frame does not move it."""
         for thing in things:
             key = _key(self._options.place_relation, thing)
             frames = self._options.confirm_frames if self._held(key) else 1
-            yield from self._judge(key, (thing, place), frames, now)
+            self._judge(key, (thing, place), frames, now, places([place], place_type))
 
-    def from_boxes(self, boxes: Mapping[str, Box], now: float) -> Iterator[dict[str, Any]]:
+    def from_boxes(self, boxes: Mapping[str, Box], now: float) -> None:
         """Start, move and end `on` and `near` by one frame's geometry."""
         for key, args in itertools.chain(self._resting(boxes), self._near(boxes)):
-            yield from self._judge(key, args, self._options.confirm_frames, now)
+            self._judge(key, args, self._options.confirm_frames, now, {})
 
-    def refused(self, relation_id: str) -> None:
-        """Hear that the world refused an announcement."""
-        if relation_id in self._states:
-            self._states[relation_id].accepted -= 1
+    def settle(self) -> None:
+        """Discount the announcements of the last frame that the world refused."""
+        for sent in self._announcer.end_round():
+            if sent.refused and not sent.takes and sent.about in self._states:
+                self._states[sent.about].accepted -= 1
 
     def _resting(self, boxes: Mapping[str, Box]) -> Iterator[tuple[_Key, Args]]:
         if not self._options.announce_on:
@@ -85,8 +83,8 @@ class Relations:
     def _held(self, key: _Key) -> Args:
         return self._states[key.id].held if key.id in self._states else ()
 
-    def _judge(self, key: _Key, seen: Args, frames: int, now: float) -> Iterator[dict[str, Any]]:
-        """Count one frame's verdict, and yield an update if the world should hear of it."""
+    def _judge(self, key: _Key, seen: Args, frames: int, now: float, place: Update) -> None:
+        """Count one frame's verdict, and announce it if the world should hear of it."""
         if not seen and key.id not in self._states:
             return
         state = self._states.pop(key.id, _State())
@@ -104,6 +102,6 @@ class Relations:
         if seen and (changed or due):
             state.announced = now
             state.accepted += 1
-            yield {"relations": [{"id": key.id, "type": key.type, "args": list(seen)}]}
+            self._announcer.relate(key.id, key.type, seen, key.id, **place)
         elif changed and state.accepted:  # Or the removal would wait, and undo the next start.
-            yield {"remove": [key.id]}
+            self._announcer.remove([key.id], key.id)

@@ -10,7 +10,7 @@ from layerpoly_ros.model.edits import Renames
 from layerpoly_ros.objects.history import History
 from layerpoly_ros.objects.places.coverage import Coverage
 from layerpoly_ros.objects.store import editing, migrations, schema
-from layerpoly_ros.objects.sync.announcer import Announcer
+from layerpoly_ros.objects.sync.announcer import ObjectAnnouncer
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.tracking.sensor_model import SensorModel
 from layerpoly_ros.objects.tracking.track_table import Changes
@@ -29,7 +29,7 @@ class Storage:
         path: str,
         words: Vocabulary,
         tracker: Tracker,
-        announcer: Announcer,
+        announcer: ObjectAnnouncer,
         coverage: Coverage,
         history: History,
         warn: Callable[[str], None],

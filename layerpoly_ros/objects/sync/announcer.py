@@ -9,20 +9,20 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from layerpoly_ros.detections.announcer import Announcer, Update, places, relation_id
 from layerpoly_ros.detections.pooling import SILENT, WINDOW
 from layerpoly_ros.geometry.gaussians import Point
 from layerpoly_ros.objects.places.rooms import Rooms
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.tracking.track import Track
 
-Update = dict[str, Any]
 Link = tuple[str, int | str]  # A relation's type, and the other object's number or a place's name.
 
 BATCH = 200  # Objects.
@@ -51,12 +51,18 @@ class Account:
         return not len(ours) or bool(ratios[ratios.argmax()] < sway * ratios[ratios.argmin()])
 
 
-class Announcer:
+class _About(NamedTuple):
+    numbers: Sequence[int] = ()
+    link: Link | None = None
+
+
+class ObjectAnnouncer(Announcer[_About]):
     """`wanted` gives an object's account, or None if it does not belong in the world."""
 
     def __init__(
         self, words: Vocabulary, rooms: Rooms, wanted: Callable[[int], Account | None]
     ) -> None:
+        super().__init__(words.type)
         self._words, self._wanted = words, wanted
         self._rooms, self._places = rooms, rooms.places
         self._rooms_due = math.inf  # When all of them are to be told again.
@@ -69,8 +75,6 @@ class Announcer:
         self._relink: dict[int, None] = {}
         self._places_due = bool(self._places)
         self._heirs: dict[int, int] = {}
-        self._sent: list[tuple[Update, list[int], Link | None]] = []
-        self._refused: set[int] = set()  # Indices into `_sent`.
         self._later: deque[tuple[float, int]] = deque()
         self._barred: set[int] = set()  # Those in `_later`, which get no new relation until then.
         self._unheard: set[int] = set()  # Those whose last announcement was refused.
@@ -118,17 +122,14 @@ class Announcer:
         self._places_due, self._rooms_due = bool(self._places), -math.inf
         for number in self.told:
             self._count(number)
-        self._refused.update(i for i, (update, _, _) in enumerate(self._sent) if _takes(update))
+        for sent in self.sent:
+            sent.refused |= sent.takes
 
     def sample(self) -> list[int]:
         """The next few objects that the world should hold."""
         self._round = self._round or list(self.told)
         numbers, self._round[-32:] = self._round[-32:], []
         return [number for number in numbers if number in self.told and number not in self._barred]
-
-    def refused(self, update: Mapping[str, Any]) -> None:
-        """Hear that the world refused one of the last updates."""
-        self._refused.update(i for i, sent in enumerate(self._sent) if sent[0] == update)
 
     def updates(self, now: float) -> list[Update]:
         """The next updates. Asking says that all of the last ones were answered."""
@@ -142,13 +143,13 @@ class Announcer:
             if number in self.told or self._wanted(number):
                 self._dirty[number] = None
         while self._orphans:
-            self._send({"remove": list(map(self._words.name, _take(self._orphans)))}, [])
+            self.remove(map(self._words.name, _take(self._orphans)), _About())
         if self._places_due:
             self._places_due = False
-            self._send(self._with_places(self._places), [])
-        while not self._sent and (self._again or self._relink or self._dirty):
+            self.send(self._with_places(self._places), _About())
+        while not self.sent and (self._again or self._relink or self._dirty):
             if self._again:
-                self._announce([n for n in _take(self._again) if n in self.told])
+                self._tell([n for n in _take(self._again) if n in self.told])
             elif self._relink:
                 for number in _take(self._relink):
                     for link in self.told[number].links if number in self.told else ():
@@ -157,7 +158,9 @@ class Announcer:
             else:
                 self._reconcile(_take(self._dirty), now == self._beat)
         self._tell_rooms(now)
-        return [update for update, _, _ in self._sent]
+        for sent in self.sent:
+            self.unsaved.update(sent.about.numbers)
+        return [sent.update for sent in self.sent]
 
     def _tell_rooms(self, now: float) -> None:
         """Follow the updates about things with what they mean for the places."""
@@ -167,13 +170,13 @@ class Announcer:
             self._rooms_due = math.inf
             self._rooms.resend()
         leaving: dict[int, list[Link | None]] = {}
-        for update, numbers, link in self._sent:
-            for number in numbers:
-                leaving.setdefault(number, []).extend([link] * _takes(update))
+        for sent in self.sent:
+            for number in sent.about.numbers:
+                leaving.setdefault(number, []).extend([sent.about.link] * sent.takes)
         for number, links in leaving.items():
             self._count(number, links)
         for update in self._rooms.updates():
-            self._send(update, [])
+            self.send(update, _About())
 
     def _count(self, number: int, leaving: Sequence[Link | None] = ()) -> None:
         """Count a thing where the world will have it, less the links `leaving`. None is itself."""
@@ -184,13 +187,14 @@ class Announcer:
 
     def _settle(self, now: float) -> None:
         """Strike out the removals that were applied, and the additions that were not."""
-        for index, (update, numbers, link) in enumerate(self._sent):
-            refused = index in self._refused
+        answered = self.end_round()
+        for sent in answered:
+            (numbers, link), refused = sent.about, sent.refused
             for number in numbers:
                 if refused and number not in self._barred and number not in self._again:
                     self._barred.add(number)
                     self._later.append((now + _RETRY_SECONDS, number))
-                if _takes(update) == refused or number not in self.told:
+                if sent.takes == refused or number not in self.told:
                     continue
                 self.unsaved.add(number)
                 if link:
@@ -201,13 +205,11 @@ class Announcer:
                     del self.told[number]
                     self._heirs.pop(number, None)
                     self._unheard.discard(number)
-        for index in self._refused:
-            update, numbers, _ = self._sent[index]
-            for number in numbers:
+        for sent in (each for each in answered if each.refused):
+            for number in sent.about.numbers:
                 self._count(number)
-            if not numbers and "observations" in update:
+            if not sent.about.numbers and "observations" in sent.update:
                 self._rooms_due = min(self._rooms_due, now + _RETRY_SECONDS)
-        self._sent, self._refused = [], set()
 
     def _reconcile(self, numbers: list[int], on_beat: bool) -> None:
         """Take back what no longer holds, then announce objects, their relations and merges."""
@@ -233,7 +235,7 @@ class Announcer:
                 news.append(number)
             elif not on_beat:
                 self._lagging[number] = None
-        self._announce(news)
+        self._tell(news)
         self._depart(leaving)
         for number in numbers:
             for link in staying[number].links if number in staying else ():
@@ -241,23 +243,21 @@ class Announcer:
                     self.told[number].links.append(link)
                     self._link(number, link)
 
-    def _announce(self, numbers: list[int]) -> None:
-        individuals, observations = [], []
+    def _tell(self, numbers: list[int]) -> None:
+        positions, observations = {}, []
         self._unheard.difference_update(numbers)
         for number in numbers:
-            name, told = self._words.name(number), self.told[number]
-            individuals.append(
-                {"id": name, "type": self._words.type, "position": list(told.position)}
-            )
+            told = self.told[number]
+            positions[self._words.name(number)] = told.position
             observations += self._words.observations(number, told.likelihood)
         if numbers:
-            self._send({"individuals": individuals, "observations": observations}, numbers)
+            self.announce(positions, observations, _About(numbers))
 
     def _depart(self, numbers: list[int]) -> None:
         for number in numbers:
             name, heir = self._words.name(number), self._heirs.pop(number, 0)
             if heir not in self.told or heir in numbers:
-                self._send({"remove": [name]}, [number])
+                self.remove([name], _About([number]))
                 continue
             # Its frames are in the heir's pool now. What others have said of it moves over.
             for other, told in self.told.items():
@@ -267,40 +267,26 @@ class Announcer:
             update: Update = {"merge": [{"keep": self._words.name(heir), "drop": name}]}
             if ours := self._words.observations(number, self.told[number].likelihood):
                 update["retract"] = [each["id"] for each in ours]
-            self._send(update, [number])
+            self.send(update, _About([number]))
 
     def _link(self, number: int, link: Link) -> None:
-        update: Update = {"relations": [self._relation(number, link)]}
-        if isinstance(link[1], str):
-            update.update(self._with_places([link[1]]))
-        self._send(update, [number], link)
+        (kind, other), args = link, self._args(number, link)
+        place = self._with_places([other]) if isinstance(other, str) else {}
+        self.relate(relation_id(kind, *args), kind, args, _About([number], link), **place)
 
     def _unlink(self, number: int, link: Link) -> None:
-        update = {"remove": [self._relation(number, link)["id"]]}
-        if all(sent[0] != update for sent in self._sent):
-            self._send(update, [number], link)
+        names = [relation_id(link[0], *self._args(number, link))]
+        if all(sent.update.get("remove") != names for sent in self.sent):
+            self.remove(names, _About([number], link))
 
-    def _relation(self, number: int, link: Link) -> dict[str, Any]:
-        kind, other = link
-        args = [
-            self._words.name(each) if isinstance(each, int) else each for each in (number, other)
-        ]
-        return {"id": f"{kind}({','.join(args)})", "type": kind, "args": args}
+    def _args(self, number: int, link: Link) -> list[str]:
+        return [self._words.name(e) if isinstance(e, int) else e for e in (number, link[1])]
 
     def _with_places(self, names: Sequence[str]) -> Update:
-        kind = self._words.place_type
-        update: Update = {"individuals": [{"id": name, "type": kind} for name in names]}
+        update = places(names, kind := self._words.place_type)
         if claims := [each for name in names for each in self._words.claim(name, kind)]:
             update["observations"] = claims
         return update
-
-    def _send(self, update: Update, numbers: list[int], link: Link | None = None) -> None:
-        self._sent.append((update, numbers, link))
-        self.unsaved.update(numbers)
-
-
-def _takes(update: Update) -> bool:
-    return "remove" in update or "merge" in update
 
 
 def _take(queue: dict[int, None]) -> list[int]:
