@@ -22,6 +22,11 @@
     max_sightings: 1000      # in one frame
     max_objects: 100000
     objects_rate: 5.0        # the most publications a second of objects and markers
+    least_score: 0.0         # a sighting with no better score is left out
+    moving_classes: [person, people, human, pedestrian, cyclist, cat, dog, bird]
+    stay_half_life: 604800.0 # seconds in which the chance halves that an unseen thing stays
+    position_error: 0.03     # metres, for a position with no covariance
+    position_error_by_range: 0.015  # and so much more for each metre of range
 
     # Tracks
     max_backlog: 30          # frames that wait for the node; then the oldest is skipped

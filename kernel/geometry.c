@@ -220,17 +220,30 @@ TWIN(smoothed) {
 }
 
 TWIN(resized) {
-  double size[3], at[3], part[3], cut[3], ray[3], growth, shrinkage, unseen, error;
-  UNPACK("333331111", size, at, part, cut, ray, &growth, &shrinkage, &unseen, &error);
-  double shift[3];
-  for (int i = 0; i < 3; i++) {
-    double past = beyond(at[i], fabs(size[i] - part[i]) / 2);
-    double share = part[i] > size[i] ? growth : shrinkage * fmax(0, 1 - ray[i] * ray[i] - cut[i]);
-    double more = growth * beyond(past, error) * cut[i] * unseen;
-    shift[i] = share * (at[i] - past) + more / 2;
-    size[i] += share * (part[i] - size[i]) + fabs(more);
+  PyObject *given_cuts;
+  double size[3], at[3], part[3], ray[3], oriented, look, gains[3], error;
+  double found[12], *shift = found, *sides = found + 3, *looks = found + 6, cut[6] = {0};
+  UNPACK("36333L1131", size, looks, at, part, ray, &given_cuts, &oriented, &look, gains, &error);
+  for (Py_ssize_t row = 0; row < PyList_GET_SIZE(given_cuts); row++) {
+    double edge[3];
+    if (!numbers(PyList_GET_ITEM(given_cuts, row), edge, 3)) return NULL;
+    for (int i = 0; i < 3; i++) cut[2 * i + (edge[i] > 0)] += edge[i] * edge[i];
   }
-  return PACK("33", shift[0], shift[1], shift[2], size[0], size[1], size[2]);
+  for (int i = 0; i < 3; i++) {
+    double past = beyond(at[i], fabs(size[i] - part[i]) / 2), steps[2];
+    double whole = fmax(0, 1 - ray[i] * ray[i] - cut[2 * i] - cut[2 * i + 1]);
+    for (int face = 2 * i, sign = -1; sign < 2; face++, sign += 2) {
+      double hidden = !oriented && sign * ray[i] > 0 ? ray[i] * ray[i] : 0;
+      double gap = sign * (at[i] - past) + (part[i] - size[i]) / 2;
+      double unknown = cut[face] / (1 + looks[face]), growth = fmax(gains[0], gains[2] * unknown);
+      double push = growth * unknown * fmax(sign * past - error, 0);
+      steps[sign > 0] = gap * (gap > 0 ? growth : gains[1] * whole) + push;
+      looks[face] += look * fmax(0, 1 - 2 * (cut[face] + hidden));
+    }
+    shift[i] = (steps[1] - steps[0]) / 2;
+    sides[i] = size[i] + steps[0] + steps[1];
+  }
+  return pack("336", found);
 }
 
 TWIN(upright) {

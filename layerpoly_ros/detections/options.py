@@ -51,6 +51,8 @@ class Options:
                 raise InputError(
                     "{} must be from {} to {}, not {}".format(spec.name, *limits, value)
                 )
+            if isinstance(spec.default, tuple) and isinstance(value, str) and value:
+                raise InputError(f"{spec.name} must be a list, such as [{quoted(value)}]")
             if value not in spec.metadata.get("choices", (value,)):
                 raise InputError(unknown(spec.name, value, spec.metadata["choices"]))
 

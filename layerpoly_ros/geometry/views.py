@@ -11,6 +11,8 @@ from layerpoly_ros.compiled import twinned
 from layerpoly_ros.geometry.gaussians import Axes, Point, greater, lesser, minus, unrotated
 
 _CUT = 0.55  # The share of a box's side, from its centre, within which an edge may have cut it.
+_NONE = math.inf, math.inf
+_OUTWARD = (0.0, -1.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, -1.0), (0.0, 0.0, 1.0)
 
 
 class View(NamedTuple):
@@ -33,10 +35,14 @@ class View(NamedTuple):
     def holds(self, point: Point) -> bool:
         return self.near <= math.hypot(*point) <= self.far and min(margins(self, point)) >= 0
 
-    def cuts(self, centre: Point, size: Point) -> tuple[bool, bool]:
-        """Whether a box reaches a side, and whether it reaches the top or the bottom."""
+    def cuts(self, centre: Point, size: Point) -> list[Point]:
+        """The outward direction of each edge that a box reaches."""
         across, upright = margins(self, centre)
-        return across < _CUT * greater(size[0], size[1]), upright < _CUT * size[2]
+        width, height = _CUT * greater(size[0], size[1]), _CUT * size[2]
+        if across >= width and upright >= height:
+            return []
+        gaps = zip(_gaps(self, centre), (width, width, height, height), _OUTWARD, strict=True)
+        return [outward for gap, reach, outward in gaps if gap < reach]
 
     def pixel(self, point: Point, image: np.ndarray) -> tuple[int, int]:
         """The row and column of a point that is in a camera's view."""
@@ -51,13 +57,19 @@ class View(NamedTuple):
 @twinned
 def margins(view: View, point: Point) -> tuple[float, float]:
     """How far inside the sides, and the top and bottom, a point is. Metres; below 0 outside."""
+    right, left, down, up = _gaps(view, point)
+    return lesser(right, left), lesser(down, up)
+
+
+def _gaps(view: View, point: Point) -> tuple[float, float, float, float]:
+    """The same for each edge: right, left, bottom and top. A full turn has none."""
     (x, y, z), (right, left, down, up, _, _) = point, view
     level = math.hypot(x, y)
     ahead = x if left - right < math.pi else level
-    bearing, elevation = math.atan2(y, x), math.atan2(z, ahead)
-    across = lesser(bearing - right, left - bearing) * level
-    upright = lesser(elevation - down, up - elevation) * math.hypot(ahead, z)
-    return across if left - right < 6.28 else math.inf, upright if up - down < 3.14 else math.inf
+    bearing, elevation, reach = math.atan2(y, x), math.atan2(z, ahead), math.hypot(ahead, z)
+    sides = (bearing - right) * level, (left - bearing) * level
+    ends = (elevation - down) * reach, (up - elevation) * reach
+    return *(sides if left - right < 6.28 else _NONE), *(ends if up - down < 3.14 else _NONE)
 
 
 @twinned

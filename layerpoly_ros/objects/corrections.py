@@ -73,7 +73,14 @@ def uphold(changes: Changes, now: float) -> None:
         elif (
             track.given_class and not track.sightings
         ):  # To miss what was never detected says nothing.
-            track.existence = Existence(1.0, 0.0, now, _NAMED_LOG_ODDS, track.birth_time)
+            track.existence = Existence(
+                1.0,
+                0.0,
+                now,
+                _NAMED_LOG_ODDS,
+                track.birth_time,
+                half_life=track.existence.half_life,
+            )
 
 
 def evidence(track: Track, words: Vocabulary) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import Point
-from layerpoly_ros.objects.tracking.assumptions import GATE_CHI2
+from layerpoly_ros.objects.tracking.parameters import GATE_CHI2
 from layerpoly_ros.objects.tracking.track import Track
 
 MOST_EVENTS = 10_000

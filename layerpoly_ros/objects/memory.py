@@ -54,7 +54,9 @@ class ObjectMemory(Queries):
         self._met = False
         self._places_tried = not self._plan.places
         rooms = Rooms(RoomModel(model, words), words, self._plan.places)
-        super().__init__(words, self._plan, Tracker(self._plan, options.max_objects, warn), rooms)
+        super().__init__(
+            words, self._plan, Tracker(self._plan, options, options.max_objects, warn), rooms
+        )
         self._relations = SpatialRelations(
             self._tracker.track_table.index,
             options.on_gap if words.on_relation else 0.0,
@@ -106,7 +108,9 @@ class ObjectMemory(Queries):
         kept, screens, rows = [], [], []
         for row, sighting in checked.sightings.items():
             scores, likelihood = self.words.read(sensor, sighting.scores)
-            measurement = Measurement.of(checked.frame, sighting)
+            if max(scores.by_label.values(), default=1.0) < self._options.least_score:
+                continue
+            measurement = Measurement.of(checked.frame, sighting, self._options)
             measurement.classify(checked.frame, scores, likelihood)
             if scores.ignored:
                 screens += [measurement] * measurement.ranged

@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from layerpoly_ros.detections.options import Options
+from layerpoly_ros.objects.tracking.parameters import Parameters
 from layerpoly_ros.settings import setting
 
 
 @dataclass(frozen=True)
-class MemoryOptions(Options):
+class MemoryOptions(Parameters, Options):
     """How sightings map onto a model, where the memory is kept, and how large it may grow."""
 
     places: str = setting("", "A YAML file of places, as polygons in the map frame.")

@@ -19,15 +19,15 @@ from layerpoly_ros.objects.places.polygons import Place, Plan
 from layerpoly_ros.objects.places.rooms import Rooms
 from layerpoly_ros.objects.places.search import Prospect, prospects
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
-from layerpoly_ros.objects.tracking.assumptions import RECALL
 from layerpoly_ros.objects.tracking.merging import distinct
+from layerpoly_ros.objects.tracking.parameters import RECALL
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 from layerpoly_ros.objects.tracking.tracker import Tracker
 from layerpoly_ros.view.text import counted
 
 Beliefs = Callable[[str], Sequence[float] | np.ndarray | None]
 LISTED = 0.1  # The least chance of existing for which an object is listed.
-_LIKELY = 0.7  # The share of the best answer's chance, from which answers are ranked by time.
+_LIKELY = 0.5  # The share of the best answer's chance, from which answers are ranked by time.
 _LATELY = 10.0  # Seconds since its last sighting that halve the rank of such an answer.
 T = TypeVar("T")
 

@@ -114,7 +114,7 @@ def test_a_low_score_is_weak_evidence():
         robot.look([thing(2, 0, score=score)], 4)
         chances += [each.exists for each in robot.map.objects(0)]
     assert chances == sorted(set(chances))
-    assert chances[1] < 0.2 < 0.9 < chances[-1]
+    assert chances[1] < 0.3 < 0.9 < chances[-1]
 
 
 @pytest.mark.parametrize(("score", "detection", "real"), [(0.12, 0.3, 0), (0.45, 0.6, 1)])

@@ -8,7 +8,7 @@ from scenes import Robot, thing
 from scipy import stats
 
 from layerpoly_ros.geometry import gaussians
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.detection_probability import Detectability
 from layerpoly_ros.objects.tracking.existence import Existence
 from layerpoly_ros.objects.tracking.likelihood import innovation
@@ -31,7 +31,7 @@ def measured(position, noise):
     """A point, seen from the origin."""
     distance, none = np.linalg.norm(position), (0.0, 0.0, 0.0)
     ray, upper = (position / distance).tolist(), noise[UPPER].tolist()
-    return Measurement(position.tolist(), upper, none, 0.0, False, distance, ray, none, True, {})
+    return Measurement(position.tolist(), upper, none, 0.0, False, distance, ray, [], True, {})
 
 
 def test_a_sightings_density_is_students_by_steradian_and_log_range(seed):
@@ -89,7 +89,7 @@ def test_staying_is_the_mean_survival_over_a_gamma_rate():
     rested, unseen, mobility = 50.0, 400.0, 0.5
     ours = Existence(1.0, 0.0, rested, 0.0, 0.0, mobility)
     rate = stats.gamma(mobility, scale=1 / (assume.REST_SECONDS + rested))
-    stays = rate.expect(lambda each: math.exp(-each * unseen)) * 0.5 ** (unseen / assume.HALF_LIFE)
+    stays = rate.expect(lambda each: math.exp(-each * unseen)) * 0.5 ** (unseen / ours.half_life)
     assert ours.presence(rested + unseen)[0] == pytest.approx(stays, rel=1e-5)
 
 

@@ -139,3 +139,39 @@ def test_a_bad_camera_is_refused_and_nothing_is_lost(camera, why):
     with pytest.raises(Refused, match=why):
         robot.map.observe(robot.frame([CUP]) | {"camera": camera})
     assert robot.believed() == before
+
+
+@pytest.mark.parametrize(("distance", "speed"), [(1, 0.2), (8, 0.5), (40, 1), (40, 12)])
+def test_rays_place_a_thing_at_any_range(seed, distance, speed):
+    robot, side = Webcam(seed=seed), distance / 12
+    for step in range(round(4 * distance / speed)):
+        y = speed * step / 10 - distance / 5
+        frame = robot.frame([], y=y)
+        edges = y - side / 2, -side / 2, y + side / 2, side / 2
+        box = [
+            robot.random.gauss(c + 525 * e / distance, 1)
+            for c, e in zip((320, 240) * 2, edges, strict=True)
+        ]
+        robot.map.observe(frame | {"sightings": [{"box": box, "scores": {"tv": 0.9}}]})
+    assert at(robot.believed(), thing(distance, 0), within=distance / 20)
+
+
+def test_a_pose_that_errs_by_a_degree_makes_no_duplicates(seed):
+    robot = Webcam(seed=seed, detection=0.8)
+    for yaw in np.linspace(0, 1.5, 200).tolist():
+        frame = robot.frame(DESK, x=2 - 2 * math.cos(yaw), y=-2 * math.sin(yaw), yaw=yaw)
+        half = robot.random.gauss(yaw, math.radians(1)) / 2
+        frame["pose"][5:] = math.sin(half), math.cos(half)
+        robot.map.observe(frame)
+    assert at(robot.believed(), *DESK, within=0.15)
+
+
+@pytest.mark.parametrize("frames", [5, 300])
+def test_the_stated_deviation_covers_the_side_of_a_bed_that_is_never_seen(frames):
+    robot, foot = Webcam(), thing(2.2, 0, 0.6, "bed", size=[0, 1.6, 0.5])
+    robot.ranged = 1
+    robot.look([foot], frames)
+    [bed] = robot.believed().values()
+    error, covariance = np.subtract(bed.position, (3.2, 0, 0.6)), np.reshape(bed.covariance, (3, 3))
+    assert error @ np.linalg.solve(covariance, error) < 9
+    assert covariance[0, 0] < 1

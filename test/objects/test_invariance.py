@@ -40,12 +40,12 @@ def remembered(frames):
     return memory.objects(0.5)
 
 
-def assert_same(found, wanted, back=np.asarray, within=1e-6):
+def assert_same(found, wanted, back=np.asarray, within=1e-6, exists=0):
     assert len(found) == len(wanted) >= 12
     for each in wanted:
         nearest = min(found, key=lambda other: math.dist(back(other.position), each.position))
         assert math.dist(back(nearest.position), each.position) < within
-        assert nearest.exists == pytest.approx(each.exists, abs=within)
+        assert nearest.exists == pytest.approx(each.exists, abs=exists or within)
 
 
 @pytest.mark.parametrize(("origin", "yaw"), [((5e3, -2e3, 40), 0), ((0, 0, 0), 0.6)])
@@ -80,4 +80,6 @@ def test_the_names_of_classes(seed):
 
 @pytest.mark.parametrize("period", [0.2, 1 / 30])
 def test_the_frame_rate_within_reason(seed, period):
-    assert_same(remembered(recording(seed, period)), remembered(recording(seed)), within=0.1)
+    """Below one frame a look, fewer frames are less evidence that a thing is real."""
+    found, wanted = remembered(recording(seed, period)), remembered(recording(seed))
+    assert_same(found, wanted, within=0.1, exists=0.25 if period > 0.1 else 0.1)

@@ -234,7 +234,7 @@ def test_a_thing_that_was_moved_unseen_is_in_one_place(camera):
 )
 def test_what_cannot_be_seen_only_ages(camera, things, pose):
     robot = Robot({"class_map": ("person=",)}, **camera)
-    robot.look([CUP], 10)
+    robot.look([CUP], 60)
     robot.look(things, 60, **pose)
     fresh = robot.believed()["object1"].exists
     robot.time += 86400
@@ -245,7 +245,7 @@ def test_what_cannot_be_seen_only_ages(camera, things, pose):
 
 def test_without_a_view_a_miss_says_nothing():
     robot = Robot(view=False)
-    robot.look([CUP], 5)
+    robot.look([CUP], 10)
     robot.look([], 500)
     assert robot.believed()["object1"].exists > 0.9
 

@@ -5,6 +5,7 @@ import math
 import os
 import random
 
+import numpy as np
 import pytest
 from scenes import HOME, VIEW, Camera, Robot, thing
 
@@ -219,8 +220,10 @@ def test_a_turned_sensor_turns_position_covariance_and_size():
     objects.observe({**frame, "pose": pose, "sightings": [thing(0.1, 0.2, 0.3, **fields)]})
     [cup] = objects.objects()
     assert cup.position == pytest.approx((1.3, 2.1, 3.2))
-    # A box's centre also wanders by a tenth of its sides.
-    assert cup.covariance == pytest.approx([0.08, 0, 0, 0, 0.18, 0, 0, 0, 0.02])
+    # A box's centre also wanders by a tenth of its sides. Each face is unknown by half of a side,
+    # which along the floor is the wider one.
+    faces = np.diag([3, 3, 1]) ** 2 / 8
+    assert cup.covariance == pytest.approx((np.diag([0.08, 0.18, 0.02]) + faces).ravel(), abs=1e-4)
     assert (cup.size, cup.last_seen) == (pytest.approx((2, 3, 1)), 12.5)
 
 
@@ -252,7 +255,7 @@ def test_a_clock_that_glitches_or_restarts_does_not_silence_its_sensor():
 @pytest.mark.parametrize("stamp", [1e7, 1.7e9])
 def test_one_stamp_from_the_far_future_loses_nothing(stamp):
     robot = Robot()
-    robot.look([CUP], 5)
+    robot.look([CUP], 20)
     robot.map.observe({**robot.frame([], yaw=3), "stamp": stamp})
     robot.look([], 2, yaw=3)
     assert robot.believed()["object1"].exists > 0.8

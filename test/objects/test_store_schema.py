@@ -18,7 +18,12 @@ from layerpoly_ros.objects.store import schema
 
 STORES = Path(__file__).parent / "stores"
 SCHEMAS = {name: each for name, each in vars(schema).items() if isinstance(each, schema.Schema)}
-NOT_IN_THE_ROW = {"TRACK": {"gate"}, "SENSOR": {"clock"}}
+NOT_IN_THE_ROW = {
+    "TRACK": {"gate"},
+    "SENSOR": {"clock"},
+    "EXISTENCE": {"half_life"},
+    "CLASS_MOTION": {"prior"},
+}
 
 
 def busy_day(options):
@@ -89,7 +94,12 @@ def test_a_busy_store_of_each_format_opens_whole_and_goes_on(tmp_path, places, v
     options = {"memory_store": shutil.copy(folder / "busy.db", tmp_path), "places": places}
     for _ in range(2):  # The second time, it has been upgraded.
         robot = Robot(options)
-        assert same(says(robot), json.loads((folder / "busy.json").read_text()))
+        ours, theirs = says(robot), json.loads((folder / "busy.json").read_text())
+        for new, old in zip(ours[0], theirs[0], strict=True) if version == 2 else ():
+            if any(new[3]):  # That release left a box's unseen faces out of its covariance.
+                assert min(np.linalg.eigvalsh(np.subtract(new[2], old[2]).reshape(3, 3))) > 0
+                new[2] = old[2]
+        assert same(ours, theirs)
         robot.map.close()
     robot = Robot(options)
     robot.time, robot.lost, robot.turn = robot.time + 100, (0.5, 0.2), 0.05

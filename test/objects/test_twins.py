@@ -66,7 +66,10 @@ def arguments(name, d):
         "squared_mahalanobis": (d.point(), d.covariance()),
         "widest": (d.covariance(),),
         "overlap": (d.size(), *d.shape(), d.size(), *d.shape(), 0.1),
-        "resized": (d.size(), d.point(), d.size(), d.size(), d.ray(), 0.2, 0.1, 0.5, 0.05),
+        "resized": (
+            *(d.size(), [*d.size(), *d.size()], d.point(), d.size(), d.ray(), d.some(d.ray)),
+            *(d.random() < 0.5, 0.7, (0.1, 0.05, 0.2), 0.05),
+        ),
         "near_pairs": (d.some(lambda: (*d.ball(), 2, *d.ray())), d.some(d.ball), d.point(), 1.7),
         "blocked_pairs": (
             d.some(d.point),

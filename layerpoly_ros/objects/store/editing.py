@@ -16,7 +16,7 @@ from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.objects.store import migrations, schema
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
-from layerpoly_ros.objects.tracking.assumptions import LABELS
+from layerpoly_ros.objects.tracking.parameters import LABELS
 from layerpoly_ros.store import Stored
 from layerpoly_ros.store.edited import Edited, Losses, lossy
 from layerpoly_ros.store.model_record import Record, state_changes

@@ -106,7 +106,6 @@ _TRACK = {
     "seen": "last_seen",
     "ranged": "last_ranged",
     "start": "run_start",
-    "whole": "uncut_looks",
     "wrong_depth": "wrong_depth_rate",
     "astray": "wrong_depth_run",
     "error": "last_residual",
@@ -152,7 +151,7 @@ _TALLY = {"wrong_depth": "wrong_depth_rate", "odds": "usual_log_odds"}
 def _to_format_3(tables: Tables) -> None:
     """Format 2 has the same values, under the names that the code had. Some may be absent.
 
-    Its boxes are square to the map.
+    Its boxes are square to the map, and have one count of looks for all faces.
     """
     for row in tables["tracks"].values():
         _rename(row["anchor"], _ANCHOR)
@@ -162,7 +161,7 @@ def _to_format_3(tables: Tables) -> None:
         row.setdefault("counted", False)
         row.setdefault("finder", "")
         _rename(row, _TRACK)
-        row.update(heading=0.0, oriented=False)
+        row.update(heading=0.0, oriented=False, face_looks=[row.pop("whole")] * 6)
     for row in tables["sensors"].values():
         del row["clock"]
         row.setdefault("turn", 0.0)
@@ -170,6 +169,8 @@ def _to_format_3(tables: Tables) -> None:
         for each in row["tallies"].values():
             _rename(each, _TALLY)
         _rename(row, _SENSOR)
+    for row in tables["habits"].values():
+        del row["prior"]  # It is an option.
     _rename(tables, {"habits": "classes", "looks": "coverage"})
 
 

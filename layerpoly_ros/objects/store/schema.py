@@ -143,7 +143,7 @@ TRACK = Schema(
     size="size",
     heading="heading",
     oriented="oriented",
-    uncut_looks="uncut_looks",
+    face_looks="face_looks",
     wrong_depth_rate="wrong_depth_rate",
     wrong_depth_run="wrong_depth_run",
     last_residual="last_residual",
@@ -198,7 +198,7 @@ SENSOR = Schema(  # Its clock changes with every frame, so that has a table of i
     rays="rays",
     labels=LABEL_STATISTICS.by_key("label_statistics"),
 )
-CLASS_MOTION = Schema(ClassMotion, prior="prior", movers="movers", things="things", speed="speed")
+CLASS_MOTION = Schema(ClassMotion, movers="movers", things="things", speed="speed")
 ACCOUNT = Schema(
     Account,
     position="position",

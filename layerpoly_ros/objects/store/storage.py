@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import binascii
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from layerpoly_ros.errors import InputError, Refused
 from layerpoly_ros.model.edits import Renames
@@ -151,11 +152,10 @@ class Storage:
             tracker.sensors[name] = sensor = schema.SENSOR.read(row) if row else SensorModel()
             sensor.clock = schema.CLOCK.read(clock)
         for label, row in tables["classes"].items():
-            tracker.class_motions[label] = schema.CLASS_MOTION.read(row)
+            prior = tracker.class_motion(label).prior
+            tracker.class_motions[label] = replace(schema.CLASS_MOTION.read(row), prior=prior)
         for key in sorted(tables["tracks"], key=int):
-            track = schema.TRACK.read(tables["tracks"][key])
-            tracker.track_table.add(track)
-            tracker.class_motion(track.label)
+            tracker.add(schema.TRACK.read(tables["tracks"][key]))
         tracker.track_table.close(tracker.now)
         for key, row in tables["told"].items():
             self._announcer.told[int(key)] = schema.ACCOUNT.read(row)

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import greater
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.extent import one_solid
 from layerpoly_ros.objects.tracking.frame_context import FrameContext
 from layerpoly_ros.objects.tracking.geometry import near_pairs

@@ -5,21 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from layerpoly_ros.geometry.gaussians import greater, lesser
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 
 
 @dataclass(slots=True)
 class ClassMotion:
     """How the things with one label have behaved."""
 
-    prior: float = assume.MOBILITY
+    prior: float = assume.MOBILITY  # It follows from the options, and is not stored.
     movers: float = 0.0
     things: float = 0.0
     speed: float = 0.0  # Of those under way, in metres a second.
-
-    @classmethod
-    def of(cls, label: str) -> ClassMotion:
-        return cls(assume.LIVING_MOBILITY if label.lower() in assume.LIVING else assume.MOBILITY)
 
     @property
     def mobility(self) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from layerpoly_ros.compiled import twinned
 from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.geometry.gaussians import Point, greater, lesser, polar
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 
 MOST_VIEWPOINTS = 16
 

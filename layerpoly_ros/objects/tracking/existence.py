@@ -6,11 +6,11 @@ import math
 from dataclasses import dataclass, field
 
 from layerpoly_ros.geometry.gaussians import Point, greater, lesser
-from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import detection_probability
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.detection_probability import Detectability, ViewpointCounts
 
-_MOST_LOG_ODDS = 30.0
+_MOST_LOG_ODDS = 10.0
 
 
 @dataclass(slots=True)
@@ -23,6 +23,7 @@ class Existence:
     log_odds_real: float
     rest_start: float  # When it came to rest.
     mobility: float = assume.MOBILITY  # Of its class.
+    half_life: float = assume.Parameters.stay_half_life  # It is not stored.
     # The chance of its misses since it was last in place, were it there.
     miss_likelihood: float = 1.0
     hit_viewpoint: Point = ()  # The viewpoint of the last hit, and its time.
@@ -48,16 +49,14 @@ class Existence:
         if not seconds:
             return self.resting, self.moving
         stayed = assume.REST_SECONDS + greater(self.time - self.rest_start, 0.0)
-        stays = (1 + seconds / stayed) ** -self.mobility * 0.5 ** (seconds / assume.HALF_LIFE)
+        stays = (1 + seconds / stayed) ** -self.mobility * 0.5 ** (seconds / self.half_life)
         followed = math.exp(-seconds / assume.COAST_SECONDS)
         return self.resting * stays, (self.moving + self.resting * (1 - stays) / 2) * followed
 
     def holds_for(self, factor: float, now: float) -> float:
         """Seconds within which its presence cannot fall by this factor, unless it is missed."""
         resting, moving = self.presence(now)
-        leaves = (
-            self.mobility / (now - self.rest_start + assume.REST_SECONDS) + 1 / assume.HALF_LIFE
-        )
+        leaves = self.mobility / (now - self.rest_start + assume.REST_SECONDS) + 1 / self.half_life
         return (
             math.log(factor)
             * (resting + moving)
@@ -66,7 +65,7 @@ class Existence:
 
     def suspect(self, noise: float) -> None:
         """Set the prior by the odds that a sighting is noise, which may be learnt only later."""
-        more = math.log1p(noise) - self.clutter_penalty
+        more = assume.TEMPERING * math.log1p(noise) - self.clutter_penalty
         if more > 0:
             self.log_odds_real = self.log_odds_real - more
             self.clutter_penalty = self.clutter_penalty + more
@@ -91,9 +90,7 @@ class Existence:
         that its viewpoint has become unlike that of the last hit. That excuse fades with time.
         """
         (resting, moving), chance = self.presence(now), (1 - view.p_detection) ** look
-        apart = (
-            math.dist(self.hit_viewpoint or view.viewpoint, view.viewpoint) - assume.ERROR_BY_RANGE
-        )
+        apart = math.dist(self.hit_viewpoint or view.viewpoint, view.viewpoint) - assume.JITTER
         if apart > 0:
             unlike = -math.expm1(-((apart / assume.VIEWPOINT) ** 2))
             lost = unlike * math.exp((self.hit_time - now) / assume.VISIT_GAP)
@@ -113,9 +110,10 @@ class Existence:
     ) -> None:
         """Weigh a look for a real thing: a score's `worth` beside its class's, and its `odds`."""
         novelty, detection = view.novelty, view.p_detection
-        gain = novelty * worth + assume.STEADY * detection * (odds - assume.EVEN_ODDS)
-        loss = assume.DOUBT * (novelty * lesser(1.0, 2 * detection) + assume.STEADY * detection)
-        log_odds_real = self.log_odds_real + hits * gain - misses * loss
+        steady = assume.STEADY * detection / (1 + (1 / novelty - 1) / assume.STEADY_LOOKS) ** 2
+        gain = novelty * worth + steady * (odds - assume.EVEN_ODDS)
+        loss = assume.DOUBT * (novelty * lesser(1.0, 2 * detection) + steady)
+        log_odds_real = self.log_odds_real + assume.TEMPERING * (hits * gain - misses * loss)
         self.log_odds_real = (
             log_odds_real
             if abs(log_odds_real) < _MOST_LOG_ODDS

@@ -7,42 +7,42 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from layerpoly_ros.geometry.gaussians import ZERO, greater, lesser, minus, moved, yawed
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.geometry import Rows, near_pairs, overlap, resized, sides_at
 from layerpoly_ros.objects.tracking.likelihood import agreement
 from layerpoly_ros.objects.tracking.measurement import Measurement
 
 if TYPE_CHECKING:
+    from layerpoly_ros.objects.tracking.frame_context import FrameContext
     from layerpoly_ros.objects.tracking.track import Track
 
 
 def resize(
-    track: Track, measurement: Measurement, right: float, novelty: float, look: float
+    track: Track, measurement: Measurement, right: float, novelty: float, context: FrameContext
 ) -> None:
-    """A new viewpoint counts, and so does a cut box while the thing has seldom been seen whole."""
-    unseen, first = 1 / (1 + track.uncut_looks), 1 / (1 + track.sightings)
-    cut = any(measurement.cut)
-    track.uncut_looks += look * (not cut)
+    """Take in a sighting's box, whose depth is right with the chance `right`."""
     if not any(track.size):
         track.take_shape(measurement)
         return
-    fresh = look * lesser(1.0, novelty / assume.GROWTH)
+    first, look = 1 / (1 + track.sightings), context.look
     if measurement.oriented:  # A box is the same after a quarter turn.
         turn = math.remainder(measurement.heading - track.heading, math.pi / 2)
         track.heading += turn * right * greater(first, assume.GROWTH * look)
         track.oriented = True
-    heading, (x, y, z) = track.heading, measurement.cut
-    along = math.cos(turn := heading - measurement.heading) ** 2
-    shift, track.size = resized(
+    heading = track.heading
+    turn = measurement.heading - heading
+    gain = right * greater(first, look * lesser(assume.GROWTH, novelty))
+    shift, track.size, track.face_looks = resized(
         track.size,
+        track.face_looks,
         yawed(minus(measurement.position, track.position), -heading),
         sides_at(measurement.size, turn),
-        (y + along * (x - y), x + along * (y - x), z),
         yawed(measurement.ray, -heading),
-        right * greater(first, assume.GROWTH * greater(fresh, unseen * cut)),
-        right * greater(first, assume.GROWTH * fresh) * assume.SHRINKAGE,
-        unseen,
-        assume.ERROR + assume.ERROR_BY_RANGE * measurement.range,
+        [yawed(each, turn) for each in measurement.cuts],
+        measurement.oriented,
+        right * look,
+        (gain, gain * assume.SHRINKAGE, right * assume.GROWTH),
+        context.parameters.error(measurement.range),
     )
     track.static.position = moved(track.static.position, yawed(shift, heading))
 

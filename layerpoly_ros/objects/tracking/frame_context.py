@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from layerpoly_ros.detections.frames import Frame
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.detection_probability import Detectability, detectability
 from layerpoly_ros.objects.tracking.motion import ConstantVelocityFilter
+from layerpoly_ros.objects.tracking.parameters import Parameters
 from layerpoly_ros.objects.tracking.sensor_model import SensorModel
 from layerpoly_ros.objects.tracking.track import Track
 
@@ -13,10 +14,12 @@ from layerpoly_ros.objects.tracking.track import Track
 class FrameContext(dict[Track, Detectability]):
     """Indexed by a track, it gives what the frame should expect of it."""
 
-    __slots__ = ("_predictions", "frame", "look", "now", "sensor")
+    __slots__ = ("_predictions", "frame", "look", "now", "parameters", "sensor")
 
-    def __init__(self, frame: Frame, sensor: SensorModel, interval: float, now: float) -> None:
-        self.frame, self.sensor, self.now = frame, sensor, now
+    def __init__(
+        self, frame: Frame, sensor: SensorModel, interval: float, now: float, parameters: Parameters
+    ) -> None:
+        self.frame, self.sensor, self.now, self.parameters = frame, sensor, now, parameters
         self.look = min(1.0, interval / assume.LOOK)  # The share of a look that the frame is.
         self._predictions: dict[Track, ConstantVelocityFilter] = {}
 

@@ -113,29 +113,37 @@ def overlap(
 @twinned
 def resized(
     size: Point,
+    looks: Sequence[float],
     offset: Point,
     parts: Point,
-    cuts: Point,
     ray: Point,
-    growth: float,
-    shrinkage: float,
-    unseen: float,
+    cuts: list[Point],
+    oriented: bool,
+    look: float,
+    gains: Point,
     error: float,
-) -> tuple[Point, Point]:
-    """The shift of a box's centre and its new size, when each face moves a share of the way.
+) -> tuple[Point, Point, Sequence[float]]:
+    """The shift of a box's centre, its size and its faces' looks, after a part has been seen.
 
-    All is on the box's own axes. A smaller part says nothing of the side that faces away, nor of
-    anything if it is cut. A cut one that sticks out by over `error` shows more of the thing, with
-    the chance `unseen` that there is.
+    All is on the box's own axes. Each face moves a share of the way to the part's. `gains` has that
+    share outward, the same inward, and outward for a cut face that no look has shown. A part bounds
+    a face only from within where it is cut, or along the ray. Past `error`, it pushes a cut face.
     """
-    shift, sides = [], []
-    for side, at, part, cut, along in zip(size, offset, parts, cuts, ray, strict=True):
-        outside = beyond(at, abs(side - part) / 2)
-        share = growth if part > side else shrinkage * max(0.0, 1 - along * along - cut)
-        more = growth * beyond(outside, error) * cut * unseen
-        shift.append(share * (at - outside) + more / 2)
-        sides.append(side + share * (part - side) + abs(more))
-    return shift, sides
+    (outward, inward, unshown), shift, sides, shown = gains, [], [], []
+    for axis, (side, at, part, along) in enumerate(zip(size, offset, parts, ray, strict=True)):
+        outside, steps = beyond(at, abs(side - part) / 2), []
+        whole = max(0.0, 1 - along * along - sum(each[axis] ** 2 for each in cuts))
+        for sign, before in zip((-1, 1), looks[2 * axis : 2 * axis + 2], strict=True):
+            cut = sum(max(sign * each[axis], 0.0) ** 2 for each in cuts)
+            hidden = 0.0 if oriented else max(sign * along, 0.0) ** 2
+            gap, unknown = sign * (at - outside) + (part - side) / 2, cut / (1 + before)
+            growth = max(outward, unshown * unknown)
+            push = growth * unknown * max(sign * outside - error, 0.0)
+            steps.append(gap * (growth if gap > 0 else inward * whole) + push)
+            shown.append(before + look * max(0.0, 1 - 2 * (cut + hidden)))
+        shift.append((steps[1] - steps[0]) / 2)
+        sides.append(side + steps[0] + steps[1])
+    return shift, sides, shown
 
 
 @twinned

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import greater, lesser
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.frame_context import FrameContext
 from layerpoly_ros.objects.tracking.likelihood import (
     NO_INNOVATION,
@@ -56,6 +56,10 @@ def hypothesise(track: Track, measurement: Measurement, context: FrameContext) -
     whole = track if sized else measurement
     same = agreement(measurement.labels, track.labels)
     even = proportion(measurement.size, whole.size)
+    if not (measurement.ranged or measurement.cuts):
+        whole = (
+            measurement  # Or a wrong range, and so a wrong size, would excuse a wrong direction.
+        )
     like = same * same * even + assume.CONFUSION * even**4
     if like < assume.CONFUSION / 10:
         return None

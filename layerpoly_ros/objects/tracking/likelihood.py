@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from layerpoly_ros.geometry.gaussians import ZERO, Covariance, Point, lesser
-from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import geometry
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.measurement import Labels, Measurement
 
 if TYPE_CHECKING:

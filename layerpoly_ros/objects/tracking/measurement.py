@@ -20,8 +20,9 @@ from layerpoly_ros.geometry.gaussians import (
     moved,
     scaled,
 )
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.geometry import upright, with_variances
+from layerpoly_ros.objects.tracking.parameters import Parameters
 
 Labels = Mapping[str, float]  # Each label's share of the scores.
 _SURE = 0.999  # No score says more than this, or less than what it leaves of 1.
@@ -40,7 +41,9 @@ class Measurement:
     oriented: bool
     range: float
     ray: Point  # The unit vector from the sensor. Zeros if there is no viewpoint.
-    cut: Point  # How far each of its axes runs off the edge of the view, from 0 to 1.
+    cuts: list[
+        Point
+    ]  # On its own axes, the outward direction of each edge of the view that cuts it.
     ranged: bool  # If not, it is only a ray, and `range` stands in.
     labels: Labels
     label: str = ""  # The likeliest.
@@ -49,13 +52,13 @@ class Measurement:
     likelihood: np.ndarray | None = None  # Over the model's classes.
 
     @classmethod
-    def of(cls, frame: Frame, sighting: Sighting) -> Measurement:
+    def of(cls, frame: Frame, sighting: Sighting, parameters: Parameters) -> Measurement:
         """A box with no orientation of its own is taken for an ellipsoid."""
         position, size, orientation, covariance, ranged, _, tracker_id = sighting
         if not ranged:
             position, size = scaled(position, assume.RANGE), scaled(size, assume.RANGE)
         box: Point = ZERO
-        cut: Point = ZERO
+        cuts: list[Point] = []
         axes, (heading, level) = frame.axes, frame.levelled
         if size and orientation:
             heading, own = gaussians.levelled(np.dot(axes, orientation).tolist())
@@ -69,25 +72,27 @@ class Measurement:
         if covariance:
             covariance = gaussians.turned(covariance, axes)
         else:
-            error = assume.ERROR * ranged + assume.ERROR_BY_RANGE * distance
+            error = parameters.error(distance) - parameters.position_error * (not ranged)
             variance = lesser(error * error, VARIANCES[1])
             covariance = variance, 0.0, 0.0, variance, 0.0, variance
         if size:
-            if frame.view:
-                side, top = frame.view.cuts(position, size)
-                cut = [side * b * b + top * c * c for _, b, c in level] if side or top else ZERO
-            (x, y, z), (a, b, c) = box, cut
+            (x, y, z), a, b, c = box, 0.0, 0.0, 0.0
+            for outward in frame.view.cuts(position, size) if frame.view else ():
+                cuts.append(edge := gaussians.rotated(outward, level))
+                a, b, c = a + edge[0] ** 2, b + edge[1] ** 2, c + edge[2] ** 2
             wander = (
                 (_WANDER + _CUT * a) * x * x,
                 (_WANDER + _CUT * b) * y * y,
                 (_WANDER + _CUT * c) * z * z,
             )
             covariance = with_variances(covariance, wander, heading)
+        if not ranged:
+            covariance = scaled(covariance, assume.RAY_ERROR**2)
         offset, oriented = gaussians.rotated(position, axes), bool(size and orientation)
         ray, position = moved(ZERO, offset, frame.sited / distance), moved(frame.origin, offset)
         shape = box, heading, oriented
         return cls(
-            position, covariance, *shape, distance, ray, cut, ranged, {}, tracker_id=tracker_id
+            position, covariance, *shape, distance, ray, cuts, ranged, {}, tracker_id=tracker_id
         )
 
     def classify(self, frame: Frame, scores: Scores, likelihood: np.ndarray) -> None:
@@ -117,7 +122,7 @@ class Measurement:
             self.oriented,
             distance,
             self.ray,
-            self.cut,
+            self.cuts,
             self.ranged,
             self.labels,
         )

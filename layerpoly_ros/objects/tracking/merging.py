@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from layerpoly_ros.geometry.gaussians import greater, lesser
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.detection_probability import HITS, MOST_VIEWPOINTS
 from layerpoly_ros.objects.tracking.extent import one_solid
 from layerpoly_ros.objects.tracking.likelihood import agreement, innovation, proportion, tail

@@ -7,12 +7,17 @@ from dataclasses import dataclass
 
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import ZERO, Covariance, Point, greater, lesser, minus, moved
-from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import likelihood, triangulation
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.likelihood import Innovation
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
 from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.triangulation import Baseline
+
+
+def _along(ray: Measurement) -> Covariance:
+    """Of one ray. In inverse range, that puts half its range and infinity a deviation away."""
+    return gaussians.stretched(ray.covariance, ray.ray, ray.range**2)
 
 
 @dataclass(slots=True)
@@ -33,12 +38,8 @@ class StaticFilter:
     def at(cls, measurement: Measurement, now: float) -> StaticFilter:
         if measurement.ranged:
             return cls(measurement.position, measurement.covariance, now)
-        covariance = gaussians.stretched(
-            measurement.covariance, measurement.ray, measurement.range**2
-        )
-        return cls(
-            measurement.position, covariance, now, baseline=Baseline(measurement.origin, now)
-        )
+        baseline = Baseline(measurement.origin, now)
+        return cls(measurement.position, _along(measurement), now, baseline=baseline)
 
     def update(
         self, measurement: Measurement, innovation: Innovation, looks: float, drift: float
@@ -53,6 +54,9 @@ class StaticFilter:
                 innovation.residual, covariance, measurement.covariance, looks
             )
             self.position = moved(self.position, step)
+            return 1.0
+        if self.baseline and not self.baseline.spans(measurement):  # Then they are all one ray.
+            self.position, self.covariance = measurement.position, _along(measurement)
             return 1.0
         covariance = gaussians.widened(self.covariance, drift)
         self.position, self.covariance, factor = triangulation.corrected(

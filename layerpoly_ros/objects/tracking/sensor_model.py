@@ -11,13 +11,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from layerpoly_ros.geometry.gaussians import ZERO, Point, greater, lesser
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.clock import SensorClock
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
 from layerpoly_ros.objects.tracking.measurement import Measurement
 
 MOST_LABELS = 4096  # A detector with an open vocabulary may never repeat itself.
-_TAIL_SHARE, _TAIL_SQUARED = 0.1, 6.25  # Of a chi-squared with three degrees of freedom.
+_TAIL_SHARE, _TAIL_SQUARED = 0.1, {2: 4.6, 3: 6.25}  # Of a chi-squared, by degrees of freedom.
 _EVEN = math.sqrt(12)  # The width of an even spread, in deviations.
 
 
@@ -48,10 +48,12 @@ class LabelStatistics:
         self.wrong_depth_rate += (wrong - (right + wrong) * self.wrong_depth_rate) / self.depths
         self.wrong_depth_rate = lesser(greater(self.wrong_depth_rate, assume.WRONG_DEPTH / 2), 0.5)
 
-    def note_score(self, odds: float) -> float:
-        """Gives the log odds for a real thing that the score is worth beside the usual one."""
+    def note_score(self, odds: float) -> None:
         self.scores = lesser(self.scores + 1, 4 * assume.WINDOW)
         self.usual_log_odds += (odds - self.usual_log_odds) / self.scores
+
+    def worth(self, odds: float) -> float:
+        """The log odds for a real thing that a score is worth beside the usual one."""
         return odds - lesser(
             greater(self.usual_log_odds - assume.WEAKER, assume.EVEN_ODDS), assume.SURE_ODDS
         )
@@ -121,11 +123,11 @@ class SensorModel:
         self.drift_variance += (
             weight * (lesser(variance, 2 * most) - self.drift_variance) / assume.RECALL
         )
-        self.drift_variance = lesser(greater(self.drift_variance, assume.ERROR**2), most)
+        self.drift_variance = lesser(greater(self.drift_variance, assume.LEAST_DRIFT**2), most)
 
-    def note_error(self, squared: float, weight: float) -> None:
+    def note_error(self, squared: float, weight: float, dimensions: int = 3) -> None:
         """Move the scale until a tenth of the errors lie in the tenth that it calls the tail."""
-        surplus = (squared > _TAIL_SQUARED) - _TAIL_SHARE
+        surplus = (squared > _TAIL_SQUARED[dimensions]) - _TAIL_SHARE
         self.covariance_scale *= math.exp(2 * weight * surplus / assume.WINDOW)
         self.covariance_scale = lesser(
             greater(self.covariance_scale, assume.SCALES[0]), assume.SCALES[1]

@@ -12,10 +12,10 @@ from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.detections.pooling import Pool
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import ZERO, Covariance, Point, greater, lesser, scaled
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.class_motion import ClassMotion
 from layerpoly_ros.objects.tracking.existence import Existence
-from layerpoly_ros.objects.tracking.geometry import sides_at
+from layerpoly_ros.objects.tracking.geometry import sides_at, with_variances
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
 from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.motion import ConstantVelocityFilter, StaticFilter
@@ -23,6 +23,7 @@ from layerpoly_ros.objects.tracking.sensor_model import LabelStatistics
 
 BELIEVED = 0.5  # From this chance of existing, a thing is an individual of the world.
 UNDECIDED = 0.45  # No one sighting gives a thing a greater chance of being under way.
+_UNSEEN = (0.0,) * 6
 _MOST_NAMES = 8  # Labels, and sensors' tracker ids.
 
 
@@ -42,7 +43,7 @@ class Track:
     size: Point = ZERO  # On its own axes, whose yaw in the map is `heading`.
     heading: float = 0.0
     oriented: bool = False  # If not, it is an ellipsoid on the axes from which it was first seen.
-    uncut_looks: float = 0.0  # Looks in which no edge cut it.
+    face_looks: Sequence[float] = _UNSEEN  # That showed each face: low x, high x, low y and so on.
     wrong_depth_rate: float = assume.WRONG_DEPTH  # The share, lately.
     last_residual: Point = ()  # Of the last sighting.
     # Wrong depths since its last right one, if that was on this visit.
@@ -133,7 +134,21 @@ class Track:
         if self.p_moving > 0.5:
             return self.constant_velocity.covariance
         covariance = scaled(self.static.covariance, lesser(self.static.looks, assume.RECALL))
-        return gaussians.widened(covariance, self.static.map_variance)
+        covariance = gaussians.widened(covariance, self.static.map_variance)
+        return with_variances(covariance, self.extent_variances, self.heading)
+
+    @property
+    def extent_variances(self) -> Point:
+        """What its faces leave unknown of its centre, on its own axes.
+
+        The depth of a box with no orientation is a guess, so there the wider side gives the scale.
+        """
+        (x, y, z), looks = self.size, self.face_looks
+        sides = (x, y, z) if self.oriented else (greater(x, y), greater(x, y), z)
+        return [
+            (assume.RESIZING * side / 2) ** 2 * (1 / (1 + low) + 1 / (1 + high))
+            for side, low, high in zip(sides, looks[::2], looks[1::2], strict=True)
+        ]
 
     @property
     def bounds(self) -> Point:
@@ -158,7 +173,7 @@ class Track:
     @property
     def is_landmark(self) -> bool:
         """Whether it can show a map's error. People move together, and along with a robot."""
-        return self.confirmed and self.existence.mobility < assume.LIVING_MOBILITY / 2
+        return self.confirmed and self.existence.mobility < assume.MOVING_MOBILITY / 2
 
     @property
     def likelihood(self) -> np.ndarray:
@@ -184,6 +199,7 @@ class Track:
     def take_shape(self, other: Measurement | Track) -> None:
         """Take another's box for its own."""
         self.size, self.heading, self.oriented = other.size, other.heading, other.oriented
+        self.face_looks = other.face_looks if isinstance(other, Track) else _UNSEEN
 
     def describe(self, measurement: Measurement, frame: Frame) -> None:
         """Take in what a sighting says of its class, and its tracker's id."""

@@ -7,7 +7,7 @@ import math
 from collections.abc import Container
 from dataclasses import dataclass, field
 
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.spatial_index import SpatialIndex
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 

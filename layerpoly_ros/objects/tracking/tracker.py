@@ -18,10 +18,11 @@ from dataclasses import replace
 from functools import partial
 
 from layerpoly_ros.detections.frames import Frame
+from layerpoly_ros.detections.scores import plain
 from layerpoly_ros.geometry.gaussians import Point, greater, lesser, scaled
 from layerpoly_ros.objects.places.polygons import Plan
 from layerpoly_ros.objects.tracking import association, merging, updating, visibility
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.class_motion import ClassMotion
 from layerpoly_ros.objects.tracking.extent import first_boxes
 from layerpoly_ros.objects.tracking.frame_context import FrameContext
@@ -31,6 +32,7 @@ from layerpoly_ros.objects.tracking.map_correction.jumps import Jump
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
 from layerpoly_ros.objects.tracking.map_correction.registration import Registration
 from layerpoly_ros.objects.tracking.measurement import Measurement
+from layerpoly_ros.objects.tracking.parameters import Parameters
 from layerpoly_ros.objects.tracking.sensor_model import MOST_LABELS, SensorModel
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.track_table import Changes, TrackTable
@@ -41,8 +43,11 @@ MOST_SENSORS = 256
 class Tracker:
     """All the tracks, and what has been learnt about sensors and classes."""
 
-    def __init__(self, plan: Plan, max_objects: int, warn: Callable[[str], None]) -> None:
-        self._plan, self._warn = plan, warn
+    def __init__(
+        self, plan: Plan, parameters: Parameters, max_objects: int, warn: Callable[[str], None]
+    ) -> None:
+        self._plan, self._parameters, self._warn = plan, parameters, warn
+        self._moving = set(map(plain, parameters.moving_classes))
         self.now = -math.inf
         self.last_number = 0
         self.track_table = TrackTable(max_objects)
@@ -79,11 +84,11 @@ class Tracker:
         for each in sightings:
             each.covariance = scaled(each.covariance, sensor.covariance_scale)
         registration = self._registrations[frame.sensor]
-        given = FrameContext(frame, sensor, interval, now)
+        given = FrameContext(frame, sensor, interval, now, self._parameters)
         if leap := registration.leap(given, interval, partial(self._evidence, given, sightings)):
             self._correct(leap, given)
         frame = drift.aligned(frame, sightings, sensor.pose_correction)
-        context = FrameContext(frame, sensor, interval, now)
+        context = FrameContext(frame, sensor, interval, now, self._parameters)
         nearby = self._nearby(context, sightings)
 
         firsts = first_boxes(sightings, partial(association.is_known, context, nearby))
@@ -135,8 +140,14 @@ class Tracker:
             self.track_table.drop(self.tracks[number])
         track = Track.known(number, position, label, 1 - assume.RETURN, self.now)
         track.existence.mobility = self.class_motion(label).mobility
-        self.track_table.add(track)
+        self.add(track)
         return track
+
+    def add(self, track: Track) -> None:
+        """Take in a new or stored track. How long it stays follows from today's parameters."""
+        track.existence.half_life = self._parameters.stay_half_life
+        self.class_motion(track.label)
+        self.track_table.add(track)
 
     def renumber(self, track: Track) -> Changes:
         """Give a track a number that none has had."""
@@ -151,7 +162,8 @@ class Tracker:
         if found is None:
             if len(self.class_motions) >= MOST_LABELS:
                 del self.class_motions[next(iter(self.class_motions))]
-            found = self.class_motions[label] = ClassMotion.of(label)
+            prior = assume.MOVING_MOBILITY if plain(label) in self._moving else assume.MOBILITY
+            found = self.class_motions[label] = ClassMotion(prior)
         return found
 
     def _nearby(self, context: FrameContext, measurements: Sequence[Measurement]) -> list[Track]:
@@ -184,6 +196,7 @@ class Tracker:
             given.sensor,
             math.inf,
             given.now,
+            self._parameters,
         )
         nearby = self._nearby(context, measurements)
         known = [track for track in nearby if track.is_landmark and track.birth_time < since]
@@ -211,25 +224,30 @@ class Tracker:
             self._warn(f"left out a new thing, past max_objects ({self.track_table.max_objects})")
             return None
         self.last_number += 1
-        context.sensor.note_ray(measurement.ray)
-        statistics = context.sensor.statistics(measurement.label)
+        sensor = context.sensor
+        if not measurement.ranged:
+            speed = self._registrations[context.frame.sensor].odometry.speed
+            measurement = measurement.at(greater(assume.RANGE, assume.CLEARANCE * speed))
+            sensor.farthest_range = greater(sensor.farthest_range, measurement.range)
+        sensor.note_ray(measurement.ray)
+        statistics = sensor.statistics(measurement.label)
         class_motion = self.class_motion(measurement.label)
         track = Track.first(self.last_number, measurement, statistics, class_motion, self.now)
         track.mapped_by = context.frame.sensor
-        self.track_table.add(track)
+        self.add(track)
         return track
 
     def _update(
         self, context: FrameContext, sighted: Sighted, birth_intensity: dict[Measurement, float]
     ) -> None:
-        frame, sensor = context.frame, context.sensor
+        frame, sensor, look = context.frame, context.sensor, context.look
         news = defaultdict[str, float](float)
         for track, (measurement, hypothesis) in sighted.items():
             view, statistics = context[track], sensor.statistics(measurement.label)
-            share = sure = 1.0
+            sure = 1.0
             if hypothesis:
                 density = hypothesis.resting + hypothesis.moving
-                share, sure = context.look, density / (density + birth_intensity[measurement])
+                sure = density / (density + birth_intensity[measurement])
                 if frame.sited and hypothesis.measurement.range > sensor.farthest_range:
                     sensor.farthest_range = hypothesis.measurement.range
                 updating.update(
@@ -237,13 +255,15 @@ class Tracker:
                 )
             # What is sighted a second time was no clutter after all.
             news[measurement.label] += 1 - sure * (1 + (track.sightings == 1)) if hypothesis else 1
-            worth = statistics.note_score(measurement.score_log_odds)
+            worth = statistics.worth(measurement.score_log_odds)
             track.existence.judge(
-                view, share * sure, share * (1 - sure), worth, measurement.score_log_odds
+                view, look * sure, look * (1 - sure), worth, measurement.score_log_odds
             )
             track.describe(measurement, frame)
             updating.count(track, measurement, self.class_motion(track.label), context.now)
             self.track_table.add(track)
+        for measurement, _ in sighted.values():
+            sensor.statistics(measurement.label).note_score(measurement.score_log_odds)
         sensor.note_births(news)
 
     def _miss(
@@ -258,7 +278,7 @@ class Tracker:
         if not frame.view:
             return set()
         absent = [track for track in nearby if track not in sighted]
-        shown = visibility.in_view(frame, frame.view, absent, now)
+        shown = visibility.in_view(context, frame.view, absent)
         tracks = [
             track
             for track in shown

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import ZERO, Covariance, Point, dot, greater, lesser, moved
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.measurement import Measurement
 
 _RANGES = (0.1, 500.0)  # Metres. Rays that part, or meet in the lens, must leave a finite position.
@@ -46,6 +46,10 @@ class Baseline:
     origin: Point
     time: float
     velocity: Point = ()
+
+    def spans(self, measurement: Measurement) -> bool:
+        """Whether the sensor has moved by more than its pose errs, which passes for parallax."""
+        return math.dist(self.origin, measurement.origin) > assume.LEAST_DRIFT
 
     def done(self, measurement: Measurement, position: Point, now: float, may_pass: bool) -> bool:
         """Whether the sensor has moved far enough across the ray to know the range.

@@ -6,8 +6,8 @@ import math
 
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import greater, lesser, moved, scaled
-from layerpoly_ros.objects.tracking import assumptions as assume
 from layerpoly_ros.objects.tracking import extent
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.class_motion import ClassMotion
 from layerpoly_ros.objects.tracking.frame_context import FrameContext
 from layerpoly_ros.objects.tracking.hypotheses import Hypothesis
@@ -128,10 +128,10 @@ def _filter(
     right = right_in_motion if p_moving > 0.5 else right_at_rest
     if measurement.ranged:
         _learn(track, hypothesis, sure, p_moving, right, context, statistics)
+    elif track.sightings > 2 and not measurement.cuts:  # Two rays can always be made to meet.
+        context.sensor.note_error(hypothesis.at_rest.squared, sure, dimensions=2)
     if any(measurement.size):
-        extent.resize(
-            track, measurement, right, context[track].novelty + 2 * p_moving, context.look
-        )
+        extent.resize(track, measurement, right, context[track].novelty + 2 * p_moving, context)
     # The filter takes looks as independent, so the drift is scaled as its variances are.
     drift = (
         assume.BENDING * context.sensor.drift_after(context.now - track.last_seen) / assume.RECALL

@@ -11,7 +11,8 @@ from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import Point
 from layerpoly_ros.geometry.views import View, inside, margins
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
+from layerpoly_ros.objects.tracking.frame_context import FrameContext
 from layerpoly_ros.objects.tracking.geometry import Rows, blocked_pairs
 from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
@@ -29,12 +30,12 @@ def ball(frame: Frame, view: View, far: float) -> tuple[Point, float]:
     return gaussians.moved(frame.origin, [row[0] for row in frame.axes], radius), radius
 
 
-def in_view(frame: Frame, view: View, tracks: Sequence[Track], now: float) -> list[Track]:
+def in_view(context: FrameContext, view: View, tracks: Sequence[Track]) -> list[Track]:
     """Those well inside the view, and not behind anything that its depth image shows.
 
     A thing outside the view's distances is in view from as near or far as it was last seen.
     """
-    found = []
+    frame, now, found = context.frame, context.now, []
     points = [
         gaussians.moved(
             track.constant_velocity.position,
@@ -54,17 +55,17 @@ def in_view(frame: Frame, view: View, tracks: Sequence[Track], now: float) -> li
             before = math.dist(track.seen_from, position)
             if view.near <= before <= view.far or abs(distance - before) > before / 4:
                 continue
-        if frame.depth_image is None or not _behind(view, frame.depth_image, local, track):
+        image, error = frame.depth_image, context.parameters.error
+        if image is None or not _behind(view, image, local, track, error(local[0])):
             found.append(track)
     return found
 
 
-def _behind(view: View, image: np.ndarray, local: Point, track: Track) -> bool:
+def _behind(view: View, image: np.ndarray, local: Point, track: Track, error: float) -> bool:
     """Whether most of the depths about a thing's centre are well short of its nearest face."""
     row, column = view.pixel(local, image)
     patch = image[max(row - 1, 0) : row + 2, max(column - 1, 0) : column + 2]
     depths = [depth for depth in patch.ravel().tolist() if depth > 0]
-    error = assume.ERROR + assume.ERROR_BY_RANGE * local[0]
     face = local[0] - max(*track.size, assume.SIDE) / 2 - 2 * error
     return 2 * sum(depth < face for depth in depths) > len(depths)
 

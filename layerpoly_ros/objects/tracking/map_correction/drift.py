@@ -8,7 +8,7 @@ from statistics import median
 from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import moved
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.hypotheses import Sighted
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
 from layerpoly_ros.objects.tracking.measurement import Measurement

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.frame_context import FrameContext
 from layerpoly_ros.objects.tracking.map_correction.jumps import Jump
 from layerpoly_ros.objects.tracking.map_correction.landmarks import STAY, Landmark

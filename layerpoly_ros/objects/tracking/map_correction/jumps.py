@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import Point, minus, moved
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.likelihood import innovation
 from layerpoly_ros.objects.tracking.map_correction.landmarks import Correspondence, Landmark
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import Point, lesser, minus, moved
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.hypotheses import Hypothesis
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
 from layerpoly_ros.objects.tracking.measurement import Measurement

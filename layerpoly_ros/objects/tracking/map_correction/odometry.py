@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 from layerpoly_ros.detections.frames import Frame, Placement
 from layerpoly_ros.geometry.gaussians import ZERO, Point, dot, minus, moved, rotated, unrotated
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.map_correction.jumps import Jump
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
 
@@ -38,6 +38,11 @@ class Odometry:
         self._changes: deque[tuple[float, Placement, Placement]] = deque(maxlen=_MOST_CHANGES)
         self.told_since = math.inf  # No leap since then has gone untold.
         self._refuted = -math.inf  # The time of the latest leap that was no jump.
+
+    @property
+    def speed(self) -> float:
+        """The sensor's, in metres a second."""
+        return math.hypot(*self._paces[-1][0])
 
     def advance(self, frame: Frame, interval: float, now: float) -> None:
         """Take in a frame's poses. Small changes of the odom frame add up to one."""

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from layerpoly_ros.geometry.gaussians import greater
-from layerpoly_ros.objects.tracking import assumptions as assume
+from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.frame_context import FrameContext
 from layerpoly_ros.objects.tracking.hypotheses import Sighted
 from layerpoly_ros.objects.tracking.map_correction.following import follows
@@ -31,7 +31,7 @@ class Registration:
     """Watches one sensor for a jump: several things are out of place, all in the same way."""
 
     def __init__(self) -> None:
-        self._odometry = Odometry()
+        self.odometry = Odometry()
         self._landmarks: dict[Track, Landmark] = {}  # The last that was seen comes last.
         self._horizon = -math.inf  # They are all that it has seen since.
         self._moves = assume.MOVED  # The share of those before that seemed to have been moved.
@@ -40,8 +40,8 @@ class Registration:
     def leap(self, given: FrameContext, interval: float, evidence: Evidence) -> Jump | None:
         """Take in a frame's pose as it was given. Gives a jump that its leaps have shown."""
         correction = given.sensor.pose_correction
-        self._odometry.advance(given.frame, interval, given.now)
-        if jump := self._odometry.decide(correction, evidence, self._horizon, given.now):
+        self.odometry.advance(given.frame, interval, given.now)
+        if jump := self.odometry.decide(correction, evidence, self._horizon, given.now):
             found = known(jump.pose_correction, jump.since, 0.0, list(self._landmarks.values()))
             return jump._replace(matches=found.matches)
         return None
@@ -118,12 +118,12 @@ class Registration:
         It says nothing of other sensors' maps, or of things unseen since it was first given. Nor
         does it say how a jump that was taken has moved the things that were out of sight.
         """
-        since = greater(self._odometry.told_since, self._taken.since if self._taken else -math.inf)
+        since = greater(self.odometry.told_since, self._taken.since if self._taken else -math.inf)
         return jump.foreign or all(self._last(each) <= since for each in jump.matches.values())
 
     def _told(self, present: list[Landmark], sensor: SensorModel) -> Iterator[Jump]:
         """What the landmarks say of its changes, where no one frame has shown two things."""
-        for leap in self._odometry.told(self._horizon) + self._odometry.told(self._horizon, True):
+        for leap in self.odometry.told(self._horizon) + self.odometry.told(self._horizon, True):
             correction = leap.pose_correction.through(sensor.pose_correction)
             jump = known(correction, leap.since, leap.odds, present)
             if len(jump.matches) > 1:

@@ -4,13 +4,44 @@ Densities of sightings are by steradian and by unit of log range, as a sensor se
 of numbers serves a tabletop and a street. A look is a frame, or a share of one: see LOOK.
 """
 
+from dataclasses import dataclass
+
+from layerpoly_ros.settings import setting
+
+_WEEK = 7 * 86400.0
+_MOVERS = "person", "people", "human", "pedestrian", "cyclist", "cat", "dog", "bird"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """The numbers that a user can judge. They are options of the memory."""
+
+    least_score: float = setting(
+        0.0, "A sighting whose best score is lower is left out.", range=(0.0, 1.0)
+    )
+    moving_classes: tuple[str, ...] = setting(
+        _MOVERS, "Classes that are expected to move about. Others must first be seen to."
+    )
+    stay_half_life: float = setting(
+        _WEEK, "Seconds in which the chance halves that an unseen thing stays.", range=(1.0, 1e12)
+    )
+    position_error: float = setting(
+        0.03, "The deviation of a position with no covariance, in metres.", range=(0.001, 3.0)
+    )
+    position_error_by_range: float = setting(
+        0.015, "Metres more of that for each metre of range.", range=(0.001, 1.0)
+    )
+
+    def error(self, distance: float) -> float:
+        """The deviation of a position at that range."""
+        return self.position_error + self.position_error_by_range * distance
+
+
 # Things
 SIDE = 0.1  # Metres. The side of a thing whose size is not given: a cup's.
 SAME_BOX = 0.5  # The share of their volume past which two boxes are on one solid thing.
-HALF_LIFE = 7 * 86400.0  # Seconds. Even furniture is moved in the end.
 MOBILITY = 0.01  # The share of a class that moves about. Most of what detectors name does not.
-LIVING = frozenset(["person", "people", "human", "pedestrian", "cyclist", "cat", "dog", "bird"])
-LIVING_MOBILITY = 0.5  # That share, for those classes.
+MOVING_MOBILITY = 0.5  # That share, for the `moving_classes`.
 REST_SECONDS = 10.0  # Seconds for which a thing that moves about typically rests.
 SHOWING = 30.0  # Seconds of rest that halve the chance of being one of a still class's movers.
 COAST_SECONDS = 2.0  # Seconds for which a course holds, before the thing has stopped or turned off.
@@ -26,13 +57,12 @@ CROWDING = 3.0  # The odds for two things, not one, when two tracks lie within e
 IN_LINE = 20.0  # The density of like things, as against one thing's wrong depths.
 
 # Sightings
-ERROR = 0.03  # Metres, without a covariance: a depth camera's, close up.
-ERROR_BY_RANGE = 0.015  # Metres for each metre of range: about a degree of pose error.
 WANDER = 0.1  # The share of its sides by which a box's centre errs.
 CUT = 0.3  # The same, along an axis on which the edge of the view cuts it.
+RAY_ERROR = 0.3  # The share of those errors that a ray has. Its box is in the image, and no guess.
 RESIZING = 0.5  # The deviation of the log of a box's size, from one view to another.
 GROWTH = 0.2  # The share of the way that a box goes to a larger one, in a fresh look.
-SHRINKAGE = 0.5  # The share of that for a smaller one, which may be of a part.
+SHRINKAGE = 0.25  # The share of that for a smaller one, which may be of a part.
 STUDENT_DOF = 5.0  # Degrees, of Student's t: real errors have heavy tails.
 GATE_CHI2 = 12.0  # The squared Mahalanobis length past which a sighting is out of place: 1 in 135.
 BURST = 1000.0  # The most odds for a run of errors, against a settled thing's setting off.
@@ -48,20 +78,23 @@ DEPTH_DENSITY = 0.5  # Of an unknown log range: anything within a factor of abou
 BEHIND = 2.0  # How much more often a wrong depth is the background's than the foreground's.
 SKEW = 0.04  # Radians. What spoils a depth also bends the direction.
 DEPTH_RUN = 1000.0  # Looks, times the share of wrong depths: the longest run of one wrong depth.
-PARALLAX = 5.0  # Errors of direction. Rays that are so far apart give a range within a fifth.
+PARALLAX = 12.0  # Errors of direction. Rays that are so far apart give a range worth listing.
+CLEARANCE = 2.0  # Seconds of a sensor's travel, at which it typically first sees a thing.
 
 # False sightings
 # The density of new things: a few in a view, seen once in some tens of frames.
 BIRTH_INTENSITY = 0.1
 RECURRING = 0.5  # The chance that whatever caused an unexplained sighting stays.
 QUIET = 0.2  # Unexplained sightings of a class in a frame, at which half of them are clutter.
-BIRTH_LOG_ODDS = -1.5  # The log odds that what stays is a real thing, before its scores.
+BIRTH_LOG_ODDS = -0.8  # The log odds that what stays is a real thing, before its scores.
 EVEN_ODDS = -1.4  # Of the score 0.2, a usual threshold. Real and false things get it as often.
 WEAKER = 1.6  # Log odds. A score so far below its class's usual one is no better than that.
 SURE_ODDS = 2.5  # Of the score 0.92, which counts for a thing however high the usual one is.
 OUTSIDE = 4.0  # The power by which a score's odds fall, with a range past those of the view.
 DOUBT = 0.7  # The log odds for a false thing from a miss, since those flicker.
 STEADY = 0.1  # The share of a look that is fresh, for a thing that is seen in every frame.
+STEADY_LOOKS = 100.0  # Looks from one viewpoint, over which that share is used up.
+TEMPERING = 0.35  # The power of each ratio for a real thing: looks at one thing err together.
 
 # Misses
 LOOK = 0.1  # Seconds. Frames that are closer together share one look.
@@ -70,11 +103,13 @@ HITS, MISSES = 0.3, 0.7  # Looks. The beta prior of a thing's detection rate fro
 FLICKER = 0.15  # The least detection rate from where a thing was seen, and that of a false one.
 RECALL = 10.0  # Looks for which an error, or a rate of detection, lasts.
 VIEWPOINT = 0.5  # Radians, or log range, over which a thing looks alike.
+JITTER = 0.015  # The same, by which a sensor that stands still seems to move.
 SIGHT = 10.0  # Metres to which a camera sees, where `view` does not say and it has seen no further.
 
 # Poses
 DRIFT = 0.005  # Metres a second by which a sensor's map drifts.
 MOST_DRIFT = 0.1  # Metres by which it differs from one visit to the next, short of a jump.
+LEAST_DRIFT = 0.03  # The least that is learnt for that.
 BENDING = 0.25  # The share of that variance which is one thing's own, and not the whole map's.
 JUMP = 3e-3  # The chance that things out of place show a corrected map.
 REPEAT = 0.01  # The chance that things which match others by a shift are a copy, as like desks are.
