@@ -1,17 +1,14 @@
-"""Two tracks of one thing: either could have given the other's sightings, and they take turns."""
+"""Two tracks of one thing fill one solid, and take turns to be sighted."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 
 from layerpoly_ros.geometry.gaussians import greater, lesser
 from layerpoly_ros.objects.tracking import parameters as assume
-from layerpoly_ros.objects.tracking.detection_probability import HITS, MOST_VIEWPOINTS
+from layerpoly_ros.objects.tracking.detection_probability import MOST_VIEWPOINTS
 from layerpoly_ros.objects.tracking.extent import one_solid
-from layerpoly_ros.objects.tracking.likelihood import agreement, innovation, proportion, tail
-from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.sensor_model import SensorModel
 from layerpoly_ros.objects.tracking.track import Track
 
@@ -20,10 +17,10 @@ _TOGETHER = math.log(assume.CONFUSION) / 2  # The log odds of a second box on on
 _MOST_TURNS = 6.0  # Log odds. Two things may take turns too, as when one hides the other.
 
 
-def are_one(track: Track, measurement: Measurement, other: Track, miss: float | None) -> bool:
+def are_one(track: Track, other: Track, miss: float | None) -> bool:
     """Weigh a sighting of `track`, in a frame whose miss of `other` gives those log odds for one.
 
-    `miss` is None if both were seen. The younger keeps the sum. Where they are counts only once.
+    `miss` is None if both were seen. The younger keeps the sum.
     """
     older, younger = (track, other) if track.number < other.number else (other, track)
     turns = younger.duplicate_log_odds.pop(str(older.number), 0.0) + (
@@ -36,43 +33,14 @@ def are_one(track: Track, measurement: Measurement, other: Track, miss: float | 
         ]
     if 1 in (track.sightings, other.sightings) or other.p_moving > 0.5:
         return False
-    placed = track.placed and other.placed
     # Rays place things only roughly, so two boxes that are seen side by side outweigh an overlap.
     solid = (
-        placed
-        and (turns >= 0 or (measurement.ranged and track.label == other.label))
+        track.placed
+        and other.placed
+        and (turns >= 0 or (track.last_ranged == track.last_seen and track.label == other.label))
         and track.p_moving < 0.5
     )
-    if solid and other.existence.resting > 0.1 and one_solid(track, other):
-        return True
-    if miss is None:
-        return False
-    weak, strong = (other, track) if other.static.looks < track.static.looks else (track, other)
-    odds = agreement(track.labels, other.labels) ** 2 * math.exp(turns) / assume.CROWDING
-    if (track.p_moving > 0.5 and weak is other) or odds < assume.CONFUSION:
-        return False
-    if placed:
-        measurement = replace(
-            measurement,
-            position=track.position,
-            size=track.size,
-            heading=track.heading,
-            ranged=True,
-        )
-    elif measurement.ranged:
-        return False
-    found = innovation(measurement, other.position, other.static.covariance, other)
-    place = tail(found.squared)
-    if weak is track and track.last_seen == track.last_ranged:
-        # It may be the other's wrong depth, but hardly from several sides.
-        sides = sum(counts[HITS] >= 1 for counts in weak.existence.viewpoints)
-        place += (
-            found.wrong_depth_density
-            * strong.wrong_depth_rate ** greater(sides, 1)
-            / assume.IN_LINE
-        )
-    odds *= place * proportion(measurement.size, other.size)
-    return odds > 1
+    return solid and other.existence.resting > 0.1 and one_solid(track, other)
 
 
 def distinct(tracks: Iterable[Track], sensors: Collection[SensorModel]) -> dict[Track, float]:

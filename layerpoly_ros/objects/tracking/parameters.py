@@ -53,8 +53,6 @@ SWERVE = 0.2  # The same as a share of the speed, which is what counts for vehic
 SLOW = 0.5  # Metres a second. A class that is seen to move more slowly is that much less agile.
 CLIMB = 0.1  # The variance of a course's height, as a share of that along the floor.
 RETURN = 0.02  # The chance that a thing which seemed gone is there again.
-CROWDING = 3.0  # The odds for two things, not one, when two tracks lie within each other's error.
-IN_LINE = 20.0  # The density of like things, as against one thing's wrong depths.
 
 # Sightings
 WANDER = 0.1  # The share of its sides by which a box's centre errs.

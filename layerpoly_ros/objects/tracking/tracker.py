@@ -112,13 +112,11 @@ class Tracker:
         shown = self._miss(context, nearby, sighted, screens)
 
         for row, track in matches.items():
-            for other, hypothesis in candidates[row].items():
+            for other in candidates[row]:
                 if other is not track and self._holds(track, other):
                     rate = context.look * context[other].p_detection * (other in shown)
                     odds = -math.log1p(-rate) * math.sqrt(context[track].novelty)
-                    if merging.are_one(
-                        track, hypothesis.measurement, other, None if other in sighted else odds
-                    ):
+                    if merging.are_one(track, other, None if other in sighted else odds):
                         self._merge(track, other, sensor)
 
         if jump:
