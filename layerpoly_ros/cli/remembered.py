@@ -15,7 +15,7 @@ from layerpoly_ros.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from layerpoly_ros.objects import ObjectMap
-    from layerpoly_ros.objects.queries import Listing
+    from layerpoly_ros.objects.answers import Listing
     from layerpoly_ros.ros.commands.objects import RemoteObjects
 
 

@@ -28,7 +28,18 @@ from layerpoly_ros.geometry.gaussians import Axes, Covariance, Point
 from layerpoly_ros.geometry.views import View
 
 _FRAME = ("stamp", "header", "sensor", "pose", "odom", "view", "camera", "depth_image", "sightings")
-_SIGHTING = ("position", "box", "depth", "scores", "covariance", "size", "orientation", "id")
+_FRAME_MORE = ("depth_image_width", "map", "detector", "classes")
+_SIGHTING = (
+    "position",
+    "box",
+    "depth",
+    "scores",
+    "covariance",
+    "size",
+    "orientation",
+    "id",
+    "readings",
+)
 _VIEW = ("horizontal", "vertical", "near", "far")
 _MOST_SCORES = 10_000
 _UNIT_TOLERANCE = 0.01
@@ -43,7 +54,7 @@ class Frame(NamedTuple):
     """What one sensor saw at one time. The columns of `axes` are the sensor's, in the map frame."""
 
     stamp: float
-    sensor: str
+    sensor: str  # With its detector, since each of those has its own stamps and rates.
     origin: Point
     axes: Axes
     levelled: tuple[float, Axes]  # Their heading, and the axes without it.
@@ -51,6 +62,9 @@ class Frame(NamedTuple):
     sited: bool  # Not so for detections in the map frame, which come from no known viewpoint.
     depth_image: np.ndarray | None = None
     odom: Placement | None = None
+    map: str = ""
+    detector: str = ""
+    classes: frozenset[str] = frozenset()  # The labels that were looked for. Empty for all.
 
 
 class Sighting(NamedTuple):
@@ -69,14 +83,16 @@ class Checked(NamedTuple):
     """A frame, its usable sightings by row, and what to warn of."""
 
     frame: Frame
+    viewpoint: str  # The field `sensor`, as it was given.
     sightings: dict[int, Sighting]
+    readings: dict[int, object]  # As they were given.
     given: int  # How many sightings there were.
     warnings: list[str]
 
 
 def parse_frame(given: object, max_sightings: int) -> Checked:
     """The checked frame, or a refusal that names the field."""
-    fields = mapping(given, "a frame", (*_FRAME, "depth_image_width"))
+    fields = mapping(given, "a frame", (*_FRAME, *_FRAME_MORE))
     stamp, sensor = _stamp(fields), name(fields.get("sensor"), "sensor")
     pose = numbers(fields.get("pose"), "pose", 7)
     camera = read_camera(fields.get("camera"))
@@ -86,9 +102,10 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
         raise Refused(f"sightings must be a list, not {quoted(items)}")
     if len(items) > max_sightings:
         raise Refused(f"{len(items)} sightings are more than max_sightings ({max_sightings})")
+    detector = name(fields.get("detector"), "detector")
     frame = Frame(
         stamp,
-        sensor,
+        f"{sensor} ({detector})" if detector else sensor,
         pose[:3],
         axes := _rotation(pose[3:], "the quaternion of pose"),
         gaussians.levelled(axes),
@@ -96,13 +113,18 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
         bool(view or any(pose[:6])),
         read_depth_image(fields.get("depth_image"), fields.get("depth_image_width"), camera),
         _odom(fields.get("odom")),
+        name(fields.get("map"), "map"),
+        detector,
+        _classes(fields.get("classes")),
     )
-    sightings, warnings = {}, []
+    sightings, readings, warnings = {}, {}, []
     for row, item in enumerate(items):
         try:
             item = mapping(item, "a sighting", _SIGHTING)
             scores = _scores(item.get("scores"))
             sightings[row] = _sighting(item, scores, camera)
+            if item.get("readings") is not None:
+                readings[row] = item["readings"]
         except Unusable as reason:
             best = max(scores, key=lambda pair: pair[1], default=("", 0))[0]
             what = f"a sighting of {quoted(best)}" if best else "a sighting"
@@ -113,7 +135,7 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
     astray = view and points and not view.holds(points[0])
     if view and astray and (cause := units.of_positions(points, view)):
         warnings.append(f"the sightings of {quoted(sensor)} {cause}")
-    return Checked(frame, sightings, len(items), warnings)
+    return Checked(frame, sensor, sightings, readings, len(items), warnings)
 
 
 def _sighting(
@@ -212,6 +234,14 @@ def _view(given: object, camera: Camera | None) -> View | None:
     across, upright = values["horizontal"] / 2, values["vertical"] / 2
     angles = camera.angles() if camera else (-across, across, -upright, upright)
     return View(*angles, values["near"], min(values["far"], LARGEST))
+
+
+def _classes(given: object) -> frozenset[str]:
+    if given is None or given == "":
+        return frozenset()
+    if not isinstance(given, list | tuple) or len(given) > _MOST_SCORES:
+        raise Refused(f"classes must be a list of up to {_MOST_SCORES} labels: {quoted(given)}")
+    return frozenset(name(each, "an item of classes") for each in given) - {""}
 
 
 def _scores(given: object) -> list[tuple[str, float]]:

@@ -1,11 +1,11 @@
 """One individual for each real thing, from frames with no identities. No ROS is needed."""
 
-from layerpoly_ros.objects.history import Event
+from layerpoly_ros.objects.answers import RememberedObject
 from layerpoly_ros.objects.memory import ObjectMemory
 from layerpoly_ros.objects.object_map import ObjectMap
 from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.objects.places.search import Prospect
-from layerpoly_ros.objects.queries import RememberedObject
+from layerpoly_ros.objects.things.history import Event
 from layerpoly_ros.objects.tracking.clock import LateFrame
 
 __all__ = [

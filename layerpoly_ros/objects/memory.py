@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from layerpoly_ros.detections import fields, units
-from layerpoly_ros.detections.frames import Frame, parse_frame
+from layerpoly_ros.detections.frames import Checked, Frame, parse_frame
+from layerpoly_ros.detections.pooling import SILENT
 from layerpoly_ros.errors import InputError, QueryError, Refused, listed, quoted
-from layerpoly_ros.geometry.gaussians import ZERO
+from layerpoly_ros.geometry.gaussians import ZERO, Point
 from layerpoly_ros.model.schema import Model
-from layerpoly_ros.objects import corrections
+from layerpoly_ros.objects.answers import RememberedObject
 from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.objects.places.polygons import Plan, span
 from layerpoly_ros.objects.places.reader import read_places
 from layerpoly_ros.objects.places.rooms import RoomModel, Rooms
-from layerpoly_ros.objects.queries import Beliefs, Queries, RememberedObject
+from layerpoly_ros.objects.queries import Beliefs, Queries
 from layerpoly_ros.objects.store.storage import Storage
 from layerpoly_ros.objects.sync.announcer import Account, Link, ObjectAnnouncer
 from layerpoly_ros.objects.sync.relations import SpatialRelations
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
+from layerpoly_ros.objects.things import corrections
+from layerpoly_ros.objects.things.identity import Identity
+from layerpoly_ros.objects.tracking import carrying
 from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 from layerpoly_ros.objects.tracking.track_table import Changes
@@ -63,6 +68,8 @@ class ObjectMemory(Queries):
             options.near_gap if words.near_relation else 0.0,
         )
         self._announcer = ObjectAnnouncer(words, self._rooms, self._account)
+        self._identity = Identity(self._tracker, words.attributes, words.attribute)
+        self._turned_up: dict[Track, tuple[Point, str]] = {}  # With where they were.
         self._storage = None
         if self.places and not words.place_relation:
             warn(
@@ -76,9 +83,11 @@ class ObjectMemory(Queries):
             self._storage = Storage(options.memory_store, words, *parts, warn)
             self._rehouse(self._tracker.tracks.values())
             for track in self._tracker.tracks.values():
-                if track.exists(self.now) >= BELIEVED:
+                denied = self.now < track.thing.removed_until
+                if track.confirmed and not (denied or track.has_left(self.now)):
                     self.events.mark(track)
             tracks = self._tracker.tracks.values()
+            self._identity.restore(tracks)
             self._arrange(Changes(list(tracks), dict.fromkeys(tracks)))
             self.resend()
         self._stored = self._tracker.last_number
@@ -89,11 +98,14 @@ class ObjectMemory(Queries):
             self._storage.close()
             self._storage = None
 
-    def observe(self, frame: Mapping[str, Any], place: str = "") -> list[str]:
+    def observe(
+        self, frame: Mapping[str, Any], place: str = "", beliefs: Beliefs | None = None
+    ) -> list[str]:
         """Take in a frame, or raise Refused and change nothing. Gives each sighting's object.
 
         `place` is where the sensor is, for the things that no polygon holds. A sighting that was
-        left out has the id "".
+        left out has the id "". With `beliefs`, what the world knows of a thing's attributes helps
+        to tell whether it is the one that has turned up elsewhere.
         """
         self.words.check_class_is_fixed()
         checked = parse_frame(frame, self._options.max_sightings)
@@ -105,33 +117,131 @@ class ObjectMemory(Queries):
         if cause := units.of_intervals(clock.latest - clock.previous, self._gap):
             self._warn(f"the stamps of {quoted(sensor)} {cause}")
         self._gap = clock.latest - clock.previous
-        kept, screens, rows = [], [], []
+        if checked.frame.classes:
+            labels = frozenset(map(self.words.spelling, checked.frame.classes))
+            checked = checked._replace(frame=checked.frame._replace(classes=labels))
+        kept, screens, rows = self._measure(checked)
+        was_blind, now = self.blind(), self.now
+        changes = self._tracker.step(checked.frame, interval, kept, screens)
+        self._read(checked, dict(zip(rows, changes.identities, strict=True)))
+        self._recognise(changes, beliefs)
+        corrections.uphold(changes, now)
+        self._tracker.track_table.close(now)
+        if not was_blind and (cause := self.blind()):
+            self._warn(cause)
+        self._rehouse(changes.shifted)
+        self.events.stamp = checked.frame.stamp
+        names = [""] * checked.given
+        for row, track in zip(rows, changes.identities, strict=True):
+            if track and now >= track.thing.removed_until:
+                names[row] = self.words.name(track.number)
+                if track.placed and not track.thing.held:
+                    self._locate(track, place)
+        if not self._tracker.sensors[sensor].blindness.blind:
+            showing = (track.thing.place for track in changes.identities if track)
+            self._coverage.look(checked.frame, place, showing, now)
+        self._commit(sensor, changes)
+        if not self._places_tried:
+            self._try_places(checked.frame)
+        return names
+
+    def _measure(self, checked: Checked) -> tuple[list[Measurement], list[Measurement], list[int]]:
+        """What is to be remembered, what only hides things, and the rows of the first."""
+        frame, kept, screens, rows = checked.frame, [], [], []
         for row, sighting in checked.sightings.items():
-            scores, likelihood = self.words.read(sensor, sighting.scores)
+            scores, likelihood = self.words.read(checked.viewpoint, sighting.scores, frame.detector)
             if max(scores.by_label.values(), default=1.0) < self._options.least_score:
                 continue
-            measurement = Measurement.of(checked.frame, sighting, self._options)
-            measurement.classify(checked.frame, scores, likelihood)
+            measurement = Measurement.of(frame, sighting, self._options)
+            measurement.classify(frame, scores, likelihood)
             if scores.ignored:
                 screens += [measurement] * measurement.ranged
             else:
                 kept.append(measurement)
                 rows.append(row)
-        changes = self._tracker.step(checked.frame, interval, kept, screens)
-        corrections.uphold(changes, now := self.now)
-        self._rehouse(changes.shifted)
-        self.events.stamp = checked.frame.stamp
-        names = [""] * checked.given
-        for row, track in zip(rows, changes.identities, strict=True):
-            if track and now >= track.removed_until:
-                names[row] = self.words.name(track.number)
-                if track.placed:
-                    self._locate(track, place)
-        self._coverage.look(checked.frame, place, (t.place for t in changes.identities if t), now)
-        self._commit(sensor, changes)
-        if not self._places_tried:
-            self._try_places(checked.frame)
-        return names
+        return kept, screens, rows
+
+    def _read(self, checked: Checked, tracks: Mapping[int, Track | None]) -> None:
+        """Take in the sightings' readings. A bad one is skipped."""
+        attributes = self.words.attributes
+        for row, given in checked.readings.items():
+            readings = []
+            for item in given if isinstance(given, list | tuple) else [given]:
+                try:
+                    readings.append(attributes.read(item))
+                except Refused as refusal:
+                    self._warn(f"skipped a reading from {quoted(checked.frame.sensor)}: {refusal}")
+            if readings and (track := tracks.get(row)):
+                attributes.note(track.thing, self.words.name(track.number), readings, self.now)
+                if said := attributes.present(track.thing, self.now):
+                    self._announcer.read(track.number, said, self.now)
+
+    def _recognise(self, changes: Changes, beliefs: Beliefs | None) -> None:
+        """Give things that have turned up elsewhere their old ids, and pool what was merged."""
+        belief = partial(self._attribute, beliefs=beliefs)
+        for old, new in self._identity.recognise(changes.touched, belief):
+            self._turned_up[old] = old.position, old.thing.place
+            old.thing.place = new.thing.place
+            self._tracker.resume(old, new)
+        for keep, drop in changes.merged:
+            self.words.attributes.absorb(keep.thing, self.words.name(keep.number), drop.thing)
+
+    def set_name(self, name: str, text: str) -> RememberedObject:
+        """Give an object a name, by which it is also found. "" takes it back. Raises QueryError."""
+        track = self._track(name)
+        try:
+            track.thing.name = fields.name(text, "a name")
+        except Refused as refusal:
+            raise QueryError(str(refusal)) from None
+        track.confirmed = track.thing.touched = True
+        return self._corrected(track)
+
+    def pick_up(self, name: str) -> RememberedObject:
+        """Say that the robot holds an object. Raises QueryError."""
+        track = self._present(name)
+        if not track.thing.held:
+            self.events.mark(track)
+            corrections.vouch(track)
+            carrying.lift(track, self.now)
+            track.thing.place = ""
+        return self._corrected(track)
+
+    def put_down(
+        self, name: str, position: Sequence[float], place: str = "", map: str = ""
+    ) -> RememberedObject:
+        """Say that an object is at a position now, as if it had been seen there. Raises QueryError.
+
+        `place` is for a position that no polygon holds. `map` is the latest frame's by default.
+        """
+        track, (point, _) = self._present(name), self._box(position, None, place)
+        track.map = self._map(map) if map else self._tracker.map
+        corrections.vouch(track)
+        carrying.set_down(track, point, self.now)
+        track.stamp, track.thing.place = self.events.stamp, ""
+        self._locate(track, place)
+        return self._corrected(track)
+
+    def _present(self, name: str) -> Track:
+        """One that has not been denied."""
+        track = self._track(name)
+        if self.now < track.thing.removed_until:
+            raise QueryError(f"{quoted(name)} was removed; rename it to take that back")
+        return track
+
+    def _box(
+        self, position: Sequence[float], size: Sequence[float] | None, place: str
+    ) -> tuple[Point, Point]:
+        try:
+            self.words.check_class_is_fixed()
+            point = fields.numbers(position, "position", 3)
+            sides = fields.optional({"size": size}, "size", 3) or ZERO
+        except Refused as refusal:
+            raise QueryError(str(refusal)) from None
+        if min(sides) < 0:
+            raise QueryError("size holds a negative number")
+        if place:
+            self._polygon(place)
+        return point, sides
 
     def rename(self, name: str, category: str) -> RememberedObject:
         """Say what an object is, whatever the detector calls it. Raises QueryError."""
@@ -143,7 +253,7 @@ class ObjectMemory(Queries):
     def remove(self, name: str) -> RememberedObject:
         """Say that an object is not there, though it may go on being sighted. Raises QueryError."""
         track = self._track(name)
-        if self.now >= track.removed_until:
+        if self.now >= track.thing.removed_until:
             self.events.record("removed", track)
             self.events.unmark(track)
             corrections.remove(track, self.now)
@@ -155,23 +265,16 @@ class ObjectMemory(Queries):
         position: Sequence[float],
         size: Sequence[float] | None = None,
         place: str = "",
+        map: str = "",
     ) -> RememberedObject:
         """Say that a thing is at a position in the map frame. Raises QueryError.
 
-        `place` is for a position that no polygon holds.
+        `place` is for a position that no polygon holds. `map` is the latest frame's by default.
         """
-        category = self._class(category)
-        try:
-            self.words.check_class_is_fixed()
-            point = fields.numbers(position, "position", 3)
-            sides = fields.optional({"size": size}, "size", 3) or ZERO
-        except Refused as refusal:
-            raise QueryError(str(refusal)) from None
-        if min(sides) < 0:
-            raise QueryError("size holds a negative number")
-        if place:
-            self._polygon(place)
+        category, (point, sides) = self._class(category), self._box(position, size, place)
+        on = self._map(map) if map else self._tracker.map
         track = corrections.add(self._tracker, category, point, sides)
+        track.map = on
         track.stamp = self.events.stamp
         self._locate(track, place)
         self.events.mark(track)
@@ -232,7 +335,7 @@ class ObjectMemory(Queries):
             number = words.number(each.id)
             if not number or number in told or each.type != words.type or not each.position:
                 continue
-            if (track := tracker.tracks.get(number)) and self.now < track.removed_until:
+            if (track := tracker.tracks.get(number)) and self.now < track.thing.removed_until:
                 self._announcer.disown([number])  # It was removed while this world was away.
             else:
                 belief = beliefs(words.variable(number))
@@ -245,7 +348,7 @@ class ObjectMemory(Queries):
             if ours and (track := adopted.get(each.args[0])):
                 other = words.number(each.args[1]) or each.args[1]
                 told[track.number].links.append((each.type, other))
-                track.place = each.args[1] if each.type == kinds[0] else track.place
+                track.thing.place = each.args[1] if each.type == kinds[0] else track.thing.place
         for track in adopted.values():
             self.events.mark(track)
         changes = tracker.track_table.close(tracker.now)
@@ -278,7 +381,10 @@ class ObjectMemory(Queries):
         things = [
             t.position for t in self._tracker.tracks.values() if t.exists(self.now) >= BELIEVED
         ]
-        if any(self._plan.place_of(at, "") for at in things + [frame.origin] * frame.sited):
+        if any(
+            self._plan.on(frame.map).place_of(at, "")
+            for at in things + [frame.origin] * frame.sited
+        ):
             self._places_tried = True
         elif len(things) >= _SEVERAL:
             self._places_tried = True
@@ -292,16 +398,22 @@ class ObjectMemory(Queries):
     def _rehouse(self, tracks: Iterable[Track]) -> None:
         """Put things in their places at once, when the map or the places may have changed."""
         for track in tracks if self.places else ():
-            track.place = self._plan.place_of(track.position, track.place) or track.place
+            if not (thing := track.thing).held:
+                thing.place = (
+                    self._plan.on(track.map).place_of(track.position, thing.place) or thing.place
+                )
 
     def _locate(self, track: Track, named: str) -> None:
         """Put a thing in its place at once if it has none. A move takes `confirm_frames`."""
-        place = self._plan.place_of(track.position, track.place) if self.places else ""
-        place = place or named or ("" if track.place in self.places else track.place)
-        track.next_place_frames = track.next_place_frames + 1 if place == track.next_place else 1
-        track.next_place = place
-        if not track.place or track.next_place_frames >= self._options.confirm_frames:
-            track.place = place
+        thing = track.thing
+        place = (
+            self._plan.on(track.map).place_of(track.position, thing.place) if self.places else ""
+        )
+        place = place or named or ("" if thing.place in self.places else thing.place)
+        thing.next_place_frames = thing.next_place_frames + 1 if place == thing.next_place else 1
+        thing.next_place = place
+        if not thing.place or thing.next_place_frames >= self._options.confirm_frames:
+            thing.place = place
 
     def _arrange(self, changes: Changes) -> None:
         """Pass a frame's changes on to the relations, the announcer and the history."""
@@ -313,15 +425,25 @@ class ObjectMemory(Queries):
         for track in changes.dropped:
             related |= self._relations.discard(track)
             self._announcer.dropped(track.number, heir := heirs.get(track, 0))
-            self.events.absent(track, self.words.name(heir) if heir else "")
+            self._identity.forget(track)
+            if heir or track.has_left(tracker.now):
+                self.events.absent(track, self.words.name(heir) if heir else "")
+            self.events.unmark(track)
+        while self._turned_up:
+            track, (position, place) = self._turned_up.popitem()
+            self.events.found(track, position, place)
         for track in changes.touched:
             if track.number not in tracker.tracks:
                 continue
             if track.exists(tracker.now) < BELIEVED:
                 related |= self._relations.discard(track)
                 self._announcer.dropped(track.number)
-                self.events.absent(track)
-            elif track in news or not self.events.knows(track):
+                if track.has_left(tracker.now) or tracker.now < track.thing.removed_until:
+                    self.events.absent(track)
+            elif track.thing.held:
+                related |= self._relations.discard(track)
+                self._announcer.changed(track.number)
+            elif track in news or not self._announcer.holds(track.number):
                 related |= self._relations.put(track)
                 if track.last_seen == tracker.now and not changes.merged:
                     self._announcer.sighted(track)
@@ -333,14 +455,17 @@ class ObjectMemory(Queries):
 
     def _account(self, number: int) -> Account | None:
         track, words = self._tracker.tracks.get(number), self.words
-        if track is None or track.exists(self._tracker.now) < BELIEVED:
+        if track is None or self.now < track.thing.removed_until:
             return None
+        if track.exists(self.now) < BELIEVED:
+            return Account(track.position, SILENT, released=True)
         links: list[Link] = []
-        if track.place and words.place_relation:
-            links.append((words.place_relation, track.place))
+        if track.thing.place and words.place_relation:
+            links.append((words.place_relation, track.thing.place))
         if spot := self._relations.spots.get(track):
             if spot.base:
                 links.append((words.on_relation, spot.base.number))
             numbers = sorted(other.number for other in spot.near)
             links += [(words.near_relation, other) for other in numbers if other > number]
-        return Account(track.position, corrections.evidence(track, words), links)
+        readings = words.attributes.fixed(track, words.name(number))
+        return Account(track.position, corrections.evidence(track, words), links, readings)

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from layerpoly_ros.errors import InputError, Refused, unknown
-from layerpoly_ros.objects.history import Event
+from layerpoly_ros.objects.answers import Listing, RememberedObject
 from layerpoly_ros.objects.memory import ObjectMemory
 from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.objects.places.search import Prospect
-from layerpoly_ros.objects.queries import LISTED, Listing, RememberedObject
+from layerpoly_ros.objects.queries import LISTED
+from layerpoly_ros.objects.things.history import Event
 from layerpoly_ros.world import World
 
 
@@ -41,6 +42,7 @@ class ObjectMap:
         self.memory = ObjectMemory(world.model, MemoryOptions(**options), self.warn)
         self.memory.adopt(world.individuals(), world.relations(), self._belief)
         self._revision = world.revision
+        self._timed = any(each.lasts for each in world.model.attributes())
         self._feed()
 
     def close(self) -> None:
@@ -57,7 +59,9 @@ class ObjectMap:
 
     def observe(self, frame: Mapping[str, Any], place: str = "") -> list[str]:
         """Take in a frame, or raise Refused and change nothing. Gives each sighting's object."""
-        names = self.memory.observe(frame, place)
+        names = self.memory.observe(frame, place, self._belief)
+        if self._timed and self.memory.now > 0:
+            self.world.expire(self.memory.now)
         self._feed()
         return names
 
@@ -72,9 +76,14 @@ class ObjectMap:
         near: Sequence[float] | None = None,
         radius: float = math.inf,
         count: int = 5,
+        *,
+        where: Mapping[str, str] | None = None,
+        map: str = "",
     ) -> Listing[RememberedObject]:
-        """The objects likeliest to exist and be of a class, best first. "" is any class."""
-        return self.memory.find(category, place, near, radius, count, self._belief)
+        """The objects likeliest to exist, have a class or name, and have the states in `where`."""
+        return self.memory.find(
+            category, place, near, radius, count, self._belief, where=where, map=map
+        )
 
     def search(self, category: str, count: int = 5) -> Listing[Prospect]:
         """The places likeliest to hold a thing of a class, seen or not, best first."""
@@ -100,13 +109,28 @@ class ObjectMap:
         position: Sequence[float],
         size: Sequence[float] | None = None,
         place: str = "",
+        map: str = "",
     ) -> RememberedObject:
         """Say that a thing is at a position in the map frame, though it may never be sighted."""
-        return self._fed(self.memory.add(category, position, size, place))
+        return self._fed(self.memory.add(category, position, size, place, map))
+
+    def set_name(self, name: str, text: str) -> RememberedObject:
+        """Give an object a name, by which it is also found."""
+        return self._fed(self.memory.set_name(name, text))
+
+    def pick_up(self, name: str) -> RememberedObject:
+        """Say that the robot holds an object."""
+        return self._fed(self.memory.pick_up(name))
+
+    def put_down(
+        self, name: str, position: Sequence[float], place: str = "", map: str = ""
+    ) -> RememberedObject:
+        """Say that an object is at a position now, as if it had been seen there."""
+        return self._fed(self.memory.put_down(name, position, place, map))
 
     def _fed(self, thing: RememberedObject) -> RememberedObject:
         self._feed()
-        return thing
+        return thing._replace(attributes=self.memory.object(thing.id, self._belief).attributes)
 
     def _belief(self, name: str) -> np.ndarray | None:
         return self.world.beliefs([name])[name] if name in self.world else None

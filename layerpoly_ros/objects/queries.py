@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from layerpoly_ros.detections.scores import plain
-from layerpoly_ros.errors import QueryError, quoted, unknown
+from layerpoly_ros.errors import QueryError, Refused, listed, quoted, unknown
 from layerpoly_ros.geometry import gaussians
-from layerpoly_ros.objects import corrections
-from layerpoly_ros.objects.history import Event, History
+from layerpoly_ros.objects.answers import Listing, RememberedObject
 from layerpoly_ros.objects.places.coverage import Coverage
 from layerpoly_ros.objects.places.polygons import Place, Plan
 from layerpoly_ros.objects.places.rooms import Rooms
 from layerpoly_ros.objects.places.search import Prospect, prospects
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
+from layerpoly_ros.objects.things import corrections
+from layerpoly_ros.objects.things.history import Event, History
 from layerpoly_ros.objects.tracking.merging import distinct
-from layerpoly_ros.objects.tracking.parameters import RECALL
+from layerpoly_ros.objects.tracking.parameters import RECALL, VISIT_GAP
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 from layerpoly_ros.objects.tracking.tracker import Tracker
 from layerpoly_ros.view.text import counted
@@ -29,33 +30,6 @@ Beliefs = Callable[[str], Sequence[float] | np.ndarray | None]
 LISTED = 0.1  # The least chance of existing for which an object is listed.
 _LIKELY = 0.5  # The share of the best answer's chance, from which answers are ranked by time.
 _LATELY = 10.0  # Seconds since its last sighting that halve the rank of such an answer.
-T = TypeVar("T")
-
-
-class Listing(list[T]):
-    """A list that may have been cut. `total` is how many there are.
-
-    `complete` is False if there may have been more, which the memory no longer holds.
-    """
-
-    def __init__(self, items: Iterable[T], total: int, complete: bool = True) -> None:
-        super().__init__(items)
-        self.total, self.complete = total, complete
-
-
-class RememberedObject(NamedTuple):
-    """One thing, in the map frame. `probability` is the belief that it is of `category`."""
-
-    id: str
-    position: tuple[float, ...]
-    covariance: tuple[float, ...]
-    size: tuple[float, ...]
-    exists: float
-    category: str
-    probability: float
-    last_seen: float
-    place: str
-    sightings: int
 
 
 class Queries:
@@ -92,6 +66,22 @@ class Queries:
             return f"{what}: it may be under way, and only a depth can place what moves"
         return f"{what}: the camera stands still or only turns. Move it sideways, or give depths"
 
+    def blind(self) -> str:
+        """Why misses are not being counted, or "" if they are."""
+        runs = ((name, each.blindness) for name, each in self._tracker.sensors.items())
+        causes = (
+            f"{quoted(sensor)} has missed {counted(len(each.vanished), 'known thing')} together, "
+            + (
+                "and sees only new ones: its pose may be wrong, or in another map"
+                if each.sees_others
+                else "and sees nothing: it may be dark or covered, or its detector may have failed"
+            )
+            + ". They are kept"
+            for sensor, each in runs
+            if self.now - each.last_miss < VISIT_GAP and each.blind
+        )
+        return "; ".join(causes)
+
     def objects(
         self, beliefs: Beliefs | None = None, least: float = LISTED
     ) -> list[RememberedObject]:
@@ -108,7 +98,7 @@ class Queries:
         ]
 
     def object(self, name: str, beliefs: Beliefs | None = None) -> RememberedObject:
-        """One object by its id. Raises QueryError if it is not remembered."""
+        """One object by its id or name. Raises QueryError if it is not remembered."""
         return self._describe(self._track(name), beliefs)
 
     def find(
@@ -119,22 +109,35 @@ class Queries:
         radius: float = math.inf,
         count: int = 5,
         beliefs: Beliefs | None = None,
+        *,
+        where: Mapping[str, str] | None = None,
+        map: str = "",
     ) -> Listing[RememberedObject]:
         """The objects likeliest to exist and be of a class, best first. "" is any class.
 
-        Of those that are nearly as likely as the best, one seen lately comes first.
-        `near` is x, y, z, or x, y for a distance along the floor. Raises QueryError.
+        `category` may be a thing's name too, and `where` has states of attributes. Of those that
+        are nearly as likely as the best, one seen lately comes first. `near` is x, y, z, or x, y
+        for a distance along the floor. Raises QueryError.
         """
-        name, now = self._class(category) if category else "", self.now
+        named, now = self._named(category), self.now
+        name = self._class(category, named) if category else ""
+        try:
+            states = self.words.attributes.positions(where or {})
+        except Refused as refusal:
+            raise QueryError(str(refusal)) from None
         _check(count)
-        worths = {}
-        for track in self._around(self._inside(place), near, radius):
-            if (exists := track.exists(now)) >= LISTED:
-                chance = self._chance(track, name, beliefs) if name else 1.0
+        worths, tracks = {}, self._around(self._inside(place), near, radius)
+        for track in tracks if not map else self._on(self._map(map), tracks):
+            if (exists := track.exists(now)) >= LISTED or _only_faded(track, now):
+                chance = 1.0 if track in named or not category else 0.0
+                if name and not chance:
+                    chance = self._chance(track, name, beliefs)
                 if chance >= LISTED / 2:
+                    for attribute, state in states.items():
+                        chance *= float(self._attribute(track, attribute, beliefs)[state])
                     worths[track] = exists * chance
         for track, own in distinct(worths, self._tracker.sensors.values()).items():
-            worths[track] *= 1.0 if track.given_class else own
+            worths[track] *= 1.0 if track.thing.given_class else own
         likely = _LIKELY * max(worths.values(), default=0.0)
 
         def rank(track: Track) -> tuple[bool, float]:
@@ -144,7 +147,9 @@ class Queries:
             ) if worth >= likely else worth
 
         best = heapq.nlargest(count, worths, key=rank)
-        return Listing((self._describe(track, beliefs, name) for track in best), len(worths))
+        return Listing(
+            (self._describe(t, beliefs, name * (t not in named)) for t in best), len(worths)
+        )
 
     def search(
         self, category: str, count: int = 5, beliefs: Beliefs | None = None
@@ -156,9 +161,9 @@ class Queries:
         name, now = self._class(category), self.now
         _check(count)
         candidates = [
-            (track.place, exists * self._chance(track, name, beliefs))
+            (track.thing.place, exists * self._chance(track, name, beliefs))
             for track in self._tracker.tracks.values()
-            if track.place and (exists := track.exists(now)) >= LISTED
+            if track.thing.place and (exists := track.exists(now)) >= LISTED
         ]
         places = dict.fromkeys([*self.places, *self._coverage.named, *dict(candidates)])
         searched = {place: self._coverage.share(place, now) for place in places}
@@ -185,7 +190,7 @@ class Queries:
             and (not name or event.category == name)
             and (
                 place in ("", event.place, event.from_place)
-                or (polygon and polygon.holds(event.position))
+                or (polygon and not polygon.map and polygon.holds(event.position))
             )
         ]
         complete = not events or events[0].number == 1 or events[0].stamp < start
@@ -207,15 +212,42 @@ class Queries:
     def _track(self, name: str) -> Track:
         tracks = self._tracker.tracks
         track = tracks.get(self.words.number(name))
+        if track is None and len(named := self._named(name)) == 1:
+            return named[0]
+        if track is None and named:
+            both = listed(self.words.name(each.number) for each in named)
+            raise QueryError(f"several things are named {quoted(name)}; give one id of {both}")
         if track is None or not track.placed:
-            names = [self.words.name(t.number) for t in tracks.values() if t.exists(self.now)]
-            raise QueryError(unknown("object", name, names))
+            ids = [self.words.name(t.number) for t in tracks.values() if t.exists(self.now)]
+            raise QueryError(unknown("object", name, [*self._names(), *ids]))
         return track
+
+    def _names(self) -> list[str]:
+        return [track.thing.name for track in self._tracker.tracks.values() if track.thing.name]
+
+    def _named(self, text: str) -> list[Track]:
+        tracks = self._tracker.tracks.values() if text else ()
+        return [t for t in tracks if t.thing.name and plain(t.thing.name) == plain(text)]
+
+    def _map(self, name: str) -> str:
+        """A map that a frame, a thing or a place has named."""
+        tracker = self._tracker
+        everything: list[Any] = [
+            *tracker.sensors.values(),
+            *self.places.values(),
+            *tracker.tracks.values(),
+        ]
+        if name not in (known := {each.map for each in everything}):
+            raise QueryError(unknown("map", name, sorted(known - {""})))
+        return name
+
+    def _on(self, name: str, tracks: Iterable[Track]) -> list[Track]:
+        return [track for track in tracks if track.map == name]
 
     def _polygon(self, place: str) -> Place | None:
         """A place's outline, or None if it is known only by name."""
         if place not in self.places and place not in self._coverage.named:
-            named = {track.place for track in self._tracker.tracks.values()} - {""}
+            named = {track.thing.place for track in self._tracker.tracks.values()} - {""}
             if place not in named:
                 known = sorted({*self.places, *self._coverage.named, *named})
                 raise QueryError(unknown("place", place, known))
@@ -226,7 +258,17 @@ class Queries:
         if not place:
             return tracks
         polygon = self._polygon(place)
-        return [t for t in tracks if t.place == place or (polygon and polygon.holds(t.position))]
+        return [
+            t
+            for t in tracks
+            if t.thing.place == place
+            or (
+                polygon
+                and polygon.map in ("", t.map)
+                and not t.thing.held
+                and polygon.holds(t.position)
+            )
+        ]
 
     def _around(
         self, tracks: Iterable[Track], near: Sequence[float] | None, radius: float
@@ -242,8 +284,11 @@ class Queries:
         distances = {t: math.dist(t.position[: len(near)], near) for t in tracks}
         return sorted((t for t in distances if distances[t] <= radius), key=distances.__getitem__)
 
-    def _class(self, category: str) -> str:
-        """The model's name for a class, or else a label that was seen and that the model lacks."""
+    def _class(self, category: str, named: Sequence[Track] | None = None) -> str:
+        """The model's name for a class, or else a label that was seen and that the model lacks.
+
+        Where a thing's name would do too, `named` has the things, and if it is only that, "".
+        """
         name = self.words.spelling(category)
         if name in self.words.index:
             return name
@@ -251,12 +296,15 @@ class Queries:
         for label in labels:
             if plain(label) == plain(name):
                 return label
-        raise QueryError(unknown("class", category, [*self.words.classes, *labels]))
+        if named:
+            return ""
+        names = [] if named is None else self._names()
+        raise QueryError(unknown("class", category, [*self.words.classes, *labels, *names]))
 
     def _chance(self, track: Track, name: str, beliefs: Beliefs | None) -> float:
         """That a thing is of a class. The labels that the model lacks have their share apart."""
-        if track.given_class:
-            return float(track.given_class == name)
+        if track.thing.given_class:
+            return float(track.thing.given_class == name)
         words, rest = self.words, 1.0
         if name not in words.index:
             return sum(
@@ -276,9 +324,19 @@ class Queries:
         prior, likelihood = self.words.prior, track.likelihood
         return np.asarray(prior * likelihood / prior.dot(likelihood))
 
+    def _attribute(self, track: Track, attribute: str, beliefs: Beliefs | None) -> np.ndarray:
+        if attribute == self.words.attribute:
+            return np.asarray(self._belief(track, beliefs))
+        given = beliefs(f"{self.words.name(track.number)}.{attribute}") if beliefs else None
+        if given is None:
+            return self.words.attributes.belief(track.thing, attribute)
+        return np.asarray(given)
+
     def _category(self, track: Track, belief: Sequence[float] | np.ndarray) -> str:
-        if track.given_class or (self.words.lacks(track.label) and not self.words.has_stand_in):
-            return track.given_class or track.label
+        if track.thing.given_class or (
+            self.words.lacks(track.label) and not self.words.has_stand_in
+        ):
+            return track.thing.given_class or track.label
         return self.words.classes[int(np.argmax(belief))]
 
     def _naming(self, track: Track) -> tuple[str, str]:
@@ -296,9 +354,25 @@ class Queries:
             name,
             self._chance(track, name, lambda _: belief),
             track.stamp,
-            track.place,
+            track.thing.place,
             track.sightings,
+            map=track.map,
+            name=track.thing.name,
+            held=track.thing.held,
+            age=self.now - track.last_seen,
+            attributes={
+                key: dict(zip(states, self._attribute(track, key, beliefs).tolist(), strict=True))
+                for key, states in self.words.attributes.states.items()
+                if key != self.words.attribute
+            },
         )
+
+
+def _only_faded(track: Track, now: float) -> bool:
+    """Whether nothing but time speaks against a thing, so its spot is still the best guess."""
+    stays = track.placed and (track.is_landmark or track.thing.touched)
+    denied = track.thing.removed_until > -math.inf or track.existence.real < BELIEVED
+    return stays and not denied and not track.has_left(now)
 
 
 def _check(count: int) -> None:

@@ -79,7 +79,7 @@ def test_history_goes_on_after_a_restart(tmp_path, places):
 
 
 def test_history_is_bounded_and_says_so(monkeypatch):
-    monkeypatch.setattr("layerpoly_ros.objects.history.MOST_EVENTS", 4)
+    monkeypatch.setattr("layerpoly_ros.objects.things.history.MOST_EVENTS", 4)
     robot = Robot()
     for step in range(10):
         robot.look([thing(10 * step + 2, 0)], 10, x=10 * step)

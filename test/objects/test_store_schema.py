@@ -20,10 +20,11 @@ STORES = Path(__file__).parent / "stores"
 SCHEMAS = {name: each for name, each in vars(schema).items() if isinstance(each, schema.Schema)}
 NOT_IN_THE_ROW = {
     "TRACK": {"gate"},
-    "SENSOR": {"clock"},
+    "SENSOR": {"clock", "blindness"},
     "EXISTENCE": {"half_life"},
     "CLASS_MOTION": {"prior"},
 }
+PASSING = {"gate", "blindness"}
 
 
 def busy_day(options):
@@ -63,7 +64,7 @@ def same(ours, theirs):
 def state(value):
     """Every field, as plain values."""
     if dataclasses.is_dataclass(value):
-        names = [each.name for each in dataclasses.fields(value) if each.name != "gate"]
+        names = [each.name for each in dataclasses.fields(value) if each.name not in PASSING]
         return {name: state(getattr(value, name)) for name in names}
     if isinstance(value, dict):
         return {key: state(each) for key, each in value.items()}

@@ -57,8 +57,9 @@ class Coverage:
         self._last[frame.sensor] = pose, now, set(places)
         if named and named not in self._plan.places:
             self._extend(named, frame.origin)
-        if here := self._plan.place_of(frame.origin, ""):  # Walls hide the other places.
-            places |= {here, *self._plan.within(here)}
+        plan = self._plan.on(frame.map)
+        if here := plan.place_of(frame.origin, ""):  # Walls hide the other places.
+            places |= {here, *plan.within(here)}
         for place in places:
             if place in self._plan.places and place not in self._areas:
                 self._add(place, self._plan.places[place], frame.origin[2])

@@ -16,11 +16,15 @@ _TOUCH = 1e-6  # Metres within which two sides only touch.
 
 
 class Place(NamedTuple):
-    """Corners (x, y) in order, the lowest and highest z, and the kind of room if it is known."""
+    """Corners (x, y) in order, the lowest and highest z, the kind of room if known, and its map.
+
+    One with no map is in all of them.
+    """
 
     polygon: list[tuple[float, float]]
     z: tuple[float, float] = (-math.inf, math.inf)
     kind: str = ""
+    map: str = ""
 
     @property
     def area(self) -> float:
@@ -57,11 +61,23 @@ class Plan:
 
     def __init__(self, places: Mapping[str, Place]) -> None:
         self.places = dict(places)
+        self.maps = {each.map for each in places.values()} - {""}
+        self._parts: dict[str, Plan] = {}
         self._bounds = []
         self._within: dict[str, list[str]] = {}
         for name in sorted(places, key=lambda name: places[name].area):
             xs, ys = zip(*places[name].polygon, strict=True)
             self._bounds.append((name, min(xs), max(xs), min(ys), max(ys)))
+
+    def on(self, name: str) -> Plan:
+        """The places of one map."""
+        key = name if name in self.maps else ""
+        if self.maps and key not in self._parts:
+            here = {
+                k: each._replace(map="") for k, each in self.places.items() if each.map in ("", key)
+            }
+            self._parts[key] = Plan(here)
+        return self._parts.get(key, self)
 
     def place_of(self, point: Point, current: str) -> str:
         """The place that holds a point, or "". Noise at a wall does not end the current one."""

@@ -16,6 +16,7 @@ from layerpoly_ros.settings import Settings
 _CORNER = "a corner is [x, y], [x, y, z] or {x: ..., y: ...}"
 _HEIGHTS = "z is [lowest, highest]"
 _DEGREES = 0.05  # No place is this narrow in metres, and as degrees it is kilometres.
+_MORE = "z", "kind", "map"
 
 
 class _Entry(NamedTuple):
@@ -23,9 +24,10 @@ class _Entry(NamedTuple):
 
     name: Node
     corners: Node
+    geojson: bool = False
     heights: Node | None = None
     kind: Node | None = None
-    geojson: bool = False
+    map: Node | None = None
 
 
 def read_places(path: FilePath) -> dict[str, Place]:
@@ -57,19 +59,19 @@ def _listed(checks: Checks, node: Node) -> Iterator[_Entry]:
     if isinstance(node.value, list):
         for item in node.value:
             with checks.part():
-                fields = Fields(checks, item, ["name", "polygon", "z", "kind"])
+                fields = Fields(checks, item, ["name", "polygon", *_MORE])
                 name = fields.need("name", "a place in a list")
                 corners = fields.need("polygon", "a place")
-                yield _Entry(name, corners, fields.get("z"), fields.get("kind"))
+                yield _Entry(name, corners, False, *map(fields.get, _MORE))
         return
     for key, item in as_mapping(node, "places").items():
         with checks.part():
             if isinstance(item.value, list):
                 yield _Entry(Node(item.line, key), item)
             else:
-                fields = Fields(checks, item, ["polygon", "z", "kind"])
+                fields = Fields(checks, item, ["polygon", *_MORE])
                 corners = fields.need("polygon", f"the place {quoted(key)}")
-                yield _Entry(Node(item.line, key), corners, fields.get("z"), fields.get("kind"))
+                yield _Entry(Node(item.line, key), corners, False, *map(fields.get, _MORE))
 
 
 def _features(checks: Checks, root: Node) -> Iterator[_Entry]:
@@ -95,7 +97,7 @@ def _features(checks: Checks, root: Node) -> Iterator[_Entry]:
             if kind == "MultiPolygon":
                 outline = _only(outline, "has several parts; make each a place of its own")
             outline = _only(outline, "has a hole; fill it, and make it a place of its own")
-            yield _Entry(name, outline, known.get("z"), known.get("kind"), geojson=True)
+            yield _Entry(name, outline, True, *map(known.get, _MORE))
     if not found:
         raise Mistake(root.line, "no feature is a Polygon, so there is no place")
 
@@ -115,7 +117,8 @@ def _place(checks: Checks, name: str, entry: _Entry) -> Place:
         node = node.value["points"]
     corners = [_corner(checks, each) for each in as_list(node, "corners [x, y]")]
     kind = as_text(entry.kind, "a kind of room") if entry.kind else ""
-    place = Place([(x, y) for x, y, *_ in corners], kind=kind)
+    on = as_text(entry.map, "the name of a map") if entry.map else ""
+    place = Place([(x, y) for x, y, *_ in corners], kind=kind, map=on)
     if corners and place.polygon[0] == place.polygon[-1]:
         place.polygon.pop()
     if crossing := self_crossing(place.polygon):

@@ -31,6 +31,16 @@ def record_of(words: Vocabulary) -> Record:
     return {PART: [[_HEADER, words.variable(0), words.type, list(words.classes)], []]}
 
 
+def fits(tables: Tables, words: Vocabulary) -> bool:
+    """Whether the attributes that sightings have read still have the same states."""
+    states = words.attributes.states
+    return all(tuple(row["states"]) == states.get(row["attribute"]) for row in _evidence(tables))
+
+
+def _evidence(tables: Tables) -> list[schema.Row]:
+    return [each for row in tables["tracks"].values() for each in row["thing"]["evidence"]]
+
+
 def subject(record: Record) -> tuple[str, str, str, list[str]]:
     """The id prefix, the type, the attribute and the classes in a record."""
     _, variable, kind, classes = record[PART][0]
@@ -44,6 +54,8 @@ def migrated(stored: Stored, store: str, model: Model, texts: Iterable[str]) -> 
     tables = migrations.upgraded(stored, classes, store)
     relations = {(link[0],) for row in tables["told"].values() for link in row["links"]}
     paths = [(kind,), (kind, attribute), *((kind, attribute, each) for each in classes), *relations]
+    for name, states in {(row["attribute"], tuple(row["states"])) for row in _evidence(tables)}:
+        paths += [(kind, name), *((kind, name, each) for each in states)]
     renames = Renames(texts, paths, strict=False)
     kind, attribute = renames.of(kind), renames.of(kind, attribute)
     if kind not in model.types or attribute not in model.types[kind].attributes:
@@ -79,7 +91,9 @@ def edited(old: Record, tables: Tables, store: str, words: Vocabulary, renames: 
         labels: dict[str, float] = {}
         for name, share in row["labels"].items():
             labels[label(name)] = labels.get(label(name), 0.0) + share
-        row.update(labels=labels, label=label(row["label"]), given_class=label(row["given_class"]))
+        row.update(labels=labels, label=label(row["label"]))
+        row["thing"]["given_class"] = label(row["thing"]["given_class"])
+        _follow_attributes(row["thing"], kind, words, renames, losses)
         pool = schema.POOL.read(row["pool"])
         if row["label"] in states.added and len(values := words.read("", labels.items())[1]):
             # It was called so all along.
@@ -90,6 +104,7 @@ def edited(old: Record, tables: Tables, store: str, words: Vocabulary, renames: 
     for row in tables["told"].values():
         if len(values := schema.unpacked(row["likelihood"])):
             row["likelihood"] = schema.packed(np.exp(states.evidence(log(values))))
+        row["readings"] = {}  # They are sent again, under the same ids.
         row["links"] = [[renames.of(relation), other] for relation, other in row["links"]]
     for row in tables["sensors"].values():
         row["labels"] = relabelled(row["labels"])
@@ -98,3 +113,21 @@ def edited(old: Record, tables: Tables, store: str, words: Vocabulary, renames: 
     tables.update(classes=relabelled(tables["classes"]), revision=tables["revision"] + 1)
     change = f"the objects' {quoted(attribute)} {state_changes(classes, list(words.classes))}"
     return Edited(record_of(words), tables, [change], losses.lines())
+
+
+def _follow_attributes(
+    thing: schema.Row, kind: str, words: Vocabulary, renames: Renames, losses: Losses
+) -> None:
+    kept = []
+    for row in thing["evidence"]:
+        path = kind, row["attribute"]
+        if (new := words.attributes.states.get(name := renames.of(*path))) is None:
+            losses.update([(f"the attribute {quoted(path[1])}", "remembered object")])
+            continue
+        states, pool = StateMap(row["states"], new, renames, path), schema.POOL.read(row["pool"])
+        losses.update((f"the state {quoted(each)}", "remembered object") for each in states.lost)
+        pool.logs = states.evidence(pool.logs)
+        kept.append(
+            {**row, "attribute": name, "states": list(new), "pool": schema.POOL.write(pool)}
+        )
+    thing["evidence"] = kept

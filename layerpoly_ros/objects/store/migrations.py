@@ -117,6 +117,7 @@ _TRACK = {
     "denied_at": "removed_at",
     "denied_until": "removed_until",
 }
+_THING = "place", "next_place", "next_place_frames", "given_class", "removed_at", "removed_until"
 _ANCHOR = {
     "spread": "covariance",
     "support": "looks",
@@ -162,8 +163,17 @@ def _to_format_3(tables: Tables) -> None:
         row.setdefault("finder", "")
         _rename(row, _TRACK)
         row.update(heading=0.0, oriented=False, face_looks=[row.pop("whole")] * 6)
+        row["thing"] = thing = {key: row.pop(key) for key in _THING}
+        touched = bool(thing["given_class"]) or thing["removed_until"] > -math.inf
+        thing.update(
+            first_seen=row["birth_time"], name="", evidence=[], held=False, touched=touched
+        )
+        row.update(map="", seen_by="")
+    for row in tables["told"].values():
+        row.update(readings={}, released=False)
     for row in tables["sensors"].values():
         del row["clock"]
+        row["map"] = ""
         row.setdefault("turn", 0.0)
         row.setdefault("pivot", [0.0, 0.0, 0.0])
         for each in row["tallies"].values():

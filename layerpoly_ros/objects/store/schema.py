@@ -15,8 +15,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from layerpoly_ros.detections.pooling import Pool
-from layerpoly_ros.objects.history import MOST_EVENTS
 from layerpoly_ros.objects.sync.announcer import Account
+from layerpoly_ros.objects.things.attributes import Said
+from layerpoly_ros.objects.things.history import MOST_EVENTS
+from layerpoly_ros.objects.things.thing import Evidence, Thing
 from layerpoly_ros.objects.tracking.class_motion import ClassMotion
 from layerpoly_ros.objects.tracking.clock import SensorClock
 from layerpoly_ros.objects.tracking.detection_probability import LOOKS
@@ -129,9 +131,37 @@ EXISTENCE = Schema(
     ),
 )
 POOL = Schema(Pool, frames="frames", logs=Column("logs", packed, unpacked))
+EVIDENCE = Schema(
+    Evidence,
+    attribute="attribute",
+    sensor="sensor",
+    states="states",
+    id="id",
+    time="time",
+    pool=POOL.at("pool"),
+)
+THING = Schema(
+    Thing,
+    first_seen="first_seen",
+    name="name",
+    place="place",
+    next_place="next_place",
+    next_place_frames="next_place_frames",
+    evidence=Column(
+        "evidence",
+        lambda items: list(map(EVIDENCE.write, items)),
+        lambda rows: list(map(EVIDENCE.read, rows)),
+    ),
+    held="held",
+    touched="touched",
+    given_class="given_class",
+    removed_at="removed_at",
+    removed_until="removed_until",
+)
 TRACK = Schema(
     Track,
     number="number",
+    thing=THING.at("thing"),
     static=STATIC.at("static"),
     constant_velocity=CONSTANT_VELOCITY.at("constant_velocity"),
     p_moving="p_moving",
@@ -153,18 +183,14 @@ TRACK = Schema(
     sightings="sightings",
     stamp="stamp",
     seen_from="seen_from",
+    seen_by="seen_by",
+    map="map",
     mapped_by="mapped_by",
     confirmed="confirmed",
     counted="counted",
     counted_as_mover="counted_as_mover",
     tracker_ids="tracker_ids",
     duplicate_log_odds="duplicate_log_odds",
-    place="place",
-    next_place="next_place",
-    next_place_frames="next_place_frames",
-    given_class="given_class",
-    removed_at="removed_at",
-    removed_until="removed_until",
 )
 CLOCK = Schema(
     SensorClock,
@@ -184,6 +210,7 @@ LABEL_STATISTICS = Schema(
 )
 SENSOR = Schema(  # Its clock changes with every frame, so that has a table of its own.
     SensorModel,
+    map="map",
     last_registered="last_registered",
     frames="frames",
     covariance_scale="covariance_scale",
@@ -204,4 +231,10 @@ ACCOUNT = Schema(
     position="position",
     likelihood=Column("likelihood", packed, unpacked),
     links=Column("links", list, lambda links: [(kind, other) for kind, other in links]),
+    readings=Column(
+        "readings",
+        lambda said: {key: [each.attribute, packed(each.likelihood)] for key, each in said.items()},
+        lambda rows: {key: Said(name, unpacked(text)) for key, (name, text) in rows.items()},
+    ),
+    released="released",
 )

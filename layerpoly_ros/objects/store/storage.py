@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from layerpoly_ros.errors import InputError, Refused
 from layerpoly_ros.model.edits import Renames
-from layerpoly_ros.objects.history import History
 from layerpoly_ros.objects.places.coverage import Coverage
 from layerpoly_ros.objects.store import editing, migrations, schema
 from layerpoly_ros.objects.sync.announcer import ObjectAnnouncer
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
+from layerpoly_ros.objects.things.history import History
 from layerpoly_ros.objects.tracking.sensor_model import SensorModel
 from layerpoly_ros.objects.tracking.track_table import Changes
 from layerpoly_ros.objects.tracking.tracker import Tracker
@@ -64,7 +64,7 @@ class Storage:
                 words.check_class_is_fixed()
             except Refused as refusal:
                 raise InputError(f"the store {path} does not fit this model: {refusal}") from None
-        if stored.model != record:
+        if stored.model != record or not editing.fits(tables, words):
             edited = editing.edited(stored.model, tables, path, words, Renames((), ()))
             self._restore(tables)
             journal.follow_edit(edited._replace(snapshot=self._snapshot()))
@@ -126,6 +126,7 @@ class Storage:
                 "now": tracker.now,
                 "last_number": tracker.last_number,
                 "stamp": self._history.stamp,
+                "map": tracker.map,
             },
             "tracks": {str(key): schema.TRACK.write(tracker.tracks.get(key)) for key in tracks},
             "told": {str(key): schema.ACCOUNT.write(self._announcer.told.get(key)) for key in told},
@@ -151,6 +152,7 @@ class Storage:
             row = tables["sensors"].get(name)
             tracker.sensors[name] = sensor = schema.SENSOR.read(row) if row else SensorModel()
             sensor.clock = schema.CLOCK.read(clock)
+        tracker.map = counters.get("map", "")
         for label, row in tables["classes"].items():
             prior = tracker.class_motion(label).prior
             tracker.class_motions[label] = replace(schema.CLASS_MOTION.read(row), prior=prior)

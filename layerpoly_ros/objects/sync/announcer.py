@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -21,7 +21,10 @@ from layerpoly_ros.detections.pooling import SILENT, WINDOW
 from layerpoly_ros.geometry.gaussians import Point
 from layerpoly_ros.objects.places.rooms import Rooms
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
+from layerpoly_ros.objects.things.attributes import Said
+from layerpoly_ros.objects.tracking.parameters import VISIT_GAP
 from layerpoly_ros.objects.tracking.track import Track
+from layerpoly_ros.world.parts import REMEMBERED
 
 Link = tuple[str, int | str]  # A relation's type, and the other object's number or a place's name.
 
@@ -36,19 +39,33 @@ _ALIKE = 0.8  # The share of a thing's sightings with one label.
 
 @dataclass(slots=True, eq=False)
 class Account:
-    """An object as the world knows it, or should. It has the links of its first role."""
+    """An object as the world knows it, or should. It has the links of its first role.
+
+    One that is `released` is not believed to be there. The world keeps it only if more is known of
+    it than its class.
+    """
 
     position: Point
     likelihood: np.ndarray
     links: list[Link] = field(default_factory=list)
+    readings: dict[str, Said] = field(default_factory=dict)
+    released: bool = False
 
     def like(self, other: Account, shift: float, sway: float) -> bool:
-        """Whether the two are too close in position and class to be worth an update."""
-        ours, theirs = self.likelihood, other.likelihood
-        if len(ours) != len(theirs) or math.dist(self.position, other.position) >= shift:
-            return False
-        ratios = ours / theirs
-        return not len(ours) or bool(ratios[ratios.argmax()] < sway * ratios[ratios.argmin()])
+        """Whether the two are too close in position and evidence to be worth an update."""
+        return (
+            math.dist(self.position, other.position) < shift
+            and self.readings.keys() == other.readings.keys()
+            and _alike(self.likelihood, other.likelihood, sway)
+            and all(_alike(v[1], other.readings[k][1], sway) for k, v in self.readings.items())
+        )
+
+
+def _alike(ours: np.ndarray, theirs: np.ndarray, sway: float) -> bool:
+    if len(ours) != len(theirs):
+        return False
+    ratios = ours / theirs
+    return not len(ours) or bool(ratios[ratios.argmax()] < sway * ratios[ratios.argmin()])
 
 
 class _About(NamedTuple):
@@ -57,7 +74,7 @@ class _About(NamedTuple):
 
 
 class ObjectAnnouncer(Announcer[_About]):
-    """`wanted` gives an object's account, or None if it does not belong in the world."""
+    """`wanted` gives an object's account, or None if nothing of it belongs in the world."""
 
     def __init__(
         self, words: Vocabulary, rooms: Rooms, wanted: Callable[[int], Account | None]
@@ -80,6 +97,7 @@ class ObjectAnnouncer(Announcer[_About]):
         self._unheard: set[int] = set()  # Those whose last announcement was refused.
         self._round: list[int] = []
         self._orphans: dict[int, None] = {}
+        self._present: dict[int, tuple[float, dict[str, Said]]] = {}
 
     def changed(self, number: int) -> None:
         """Hear that an object may differ from what was told."""
@@ -89,15 +107,21 @@ class ObjectAnnouncer(Announcer[_About]):
         """As `changed`, after a sighting. One more of many like ones can wait for the beat."""
         told, relation = self.told.get(track.number), self._words.place_relation
         alike = track.pool.frames > WINDOW and track.labels.get(track.label, 0.0) > _ALIKE
-        if told and alike and not track.given_class:
-            housed = (relation, track.place) in told.links or not (track.place or self._places)
+        if told and alike and not (track.thing.given_class or told.released):
+            housed = (relation, track.thing.place) in told.links or not (
+                track.thing.place or self._places
+            )
             if housed and math.dist(told.position, track.position) < _MARKED[0]:
                 self._lagging[track.number] = None
                 return
         self.changed(track.number)
 
+    def read(self, number: int, said: dict[str, Said], now: float) -> None:
+        """Hear what a sighting says of attributes that change. It is sent at once, or never."""
+        self._present[number] = now, {**self._present.get(number, (now, {}))[1], **said}
+
     def dropped(self, number: int, heir: int = 0) -> None:
-        """Hear that an object is no more, or has been merged into `heir`."""
+        """Hear that an object is not believed, is no more, or has been merged into `heir`."""
         if number not in self.told:
             self._dirty.pop(number, None)
             return
@@ -129,7 +153,11 @@ class ObjectAnnouncer(Announcer[_About]):
         """The next few objects that the world should hold."""
         self._round = self._round or list(self.told)
         numbers, self._round[-32:] = self._round[-32:], []
-        return [number for number in numbers if number in self.told and number not in self._barred]
+        return [number for number in numbers if self.holds(number) and number not in self._barred]
+
+    def holds(self, number: int) -> bool:
+        """Whether the world has been told that an object is there."""
+        return number in self.told and not self.told[number].released
 
     def updates(self, now: float) -> list[Update]:
         """The next updates. Asking says that all of the last ones were answered."""
@@ -149,18 +177,33 @@ class ObjectAnnouncer(Announcer[_About]):
             self.send(self._with_places(self._places), _About())
         while not self.sent and (self._again or self._relink or self._dirty):
             if self._again:
-                self._tell([n for n in _take(self._again) if n in self.told])
+                numbers = [number for number in _take(self._again) if number in self.told]
+                self._tell(list(filter(self.holds, numbers)))
+                self._release([number for number in numbers if not self.holds(number)])
             elif self._relink:
                 for number in _take(self._relink):
                     for link in self.told[number].links if number in self.told else ():
-                        if isinstance(link[1], str) or link[1] in self.told:
+                        if self.holds(number) and (isinstance(link[1], str) or self.holds(link[1])):
                             self._link(number, link)
             else:
                 self._reconcile(_take(self._dirty), now == self._beat)
+        self._tell_present(now)
         self._tell_rooms(now)
         for sent in self.sent:
             self.unsaved.update(sent.about.numbers)
         return [sent.update for sent in self.sent]
+
+    def _tell_present(self, now: float) -> None:
+        """An observation is of the time at which the world gets it, so a late one would mislead."""
+        if self._present and not (self._again or self._dirty):
+            present, self._present = self._present, {}
+            if observations := [
+                each
+                for number, (time, said) in present.items()
+                if self.holds(number) and now - time < VISIT_GAP
+                for each in self._words.readings(number, said)
+            ]:
+                self.send({"observations": observations}, _About())
 
     def _tell_rooms(self, now: float) -> None:
         """Follow the updates about things with what they mean for the places."""
@@ -217,10 +260,11 @@ class ObjectAnnouncer(Announcer[_About]):
         for number, account in list(wanted.items()):
             others = [other for _, other in account.links] if account else []
             for other in [*others, self._heirs.get(number, "")]:
-                if isinstance(other, int) and other not in wanted and other not in self.told:
+                if isinstance(other, int) and other not in wanted and not self.holds(other):
                     wanted[other] = self._wanted(other)
         leaving = [n for n in numbers if wanted[n] is None and n in self.told]
-        staying = {n: account for n, account in wanted.items() if account}
+        staying = {n: account for n, account in wanted.items() if account and not account.released}
+        gone = [n for n in numbers if wanted[n] and n not in staying and self.holds(n)]
         for number in numbers:
             for link in self.told[number].links if number in self.told else ():
                 if number not in staying or link not in staying[number].links:
@@ -229,14 +273,20 @@ class ObjectAnnouncer(Announcer[_About]):
         for number, account in staying.items():
             told = self.told.get(number)
             retry = number in self._unheard and number not in self._barred
-            if told is None or retry or not told.like(account, *least):
+            if told is None or told.released or retry or not told.like(account, *least):
                 links = told.links if told else []
-                self.told[number] = Account(account.position, account.likelihood, links)
+                self.told[number] = replace(account, links=links)
                 news.append(number)
             elif not on_beat:
                 self._lagging[number] = None
+        # The world may have let go of a released one, and would wait for it.
+        for number in {n: None for each in leaving for n in (each, self._heirs.get(each, 0))}:
+            if number in self.told and self.told[number].released:
+                self.told[number].released, self._dirty[number] = False, None
+                news.append(number)
         self._tell(news)
         self._depart(leaving)
+        self._release([number for number in gone if number not in self._dirty])
         for number in numbers:
             for link in staying[number].links if number in staying else ():
                 if link not in self.told[number].links and number not in self._barred:
@@ -249,9 +299,20 @@ class ObjectAnnouncer(Announcer[_About]):
         for number in numbers:
             told = self.told[number]
             positions[self._words.name(number)] = told.position
-            observations += self._words.observations(number, told.likelihood)
+            observations += self._observations(number)
         if numbers:
             self.announce(positions, observations, _About(numbers))
+
+    def _observations(self, number: int) -> list[Update]:
+        told, words = self.told[number], self._words
+        return words.observations(number, told.likelihood) + words.readings(number, told.readings)
+
+    def _release(self, numbers: list[int]) -> None:
+        for number in numbers:
+            self.told[number].released = True
+        self.unsaved.update(numbers)
+        if numbers:
+            self.remove([REMEMBERED + self._words.name(number) for number in numbers], _About())
 
     def _depart(self, numbers: list[int]) -> None:
         for number in numbers:
@@ -265,7 +326,7 @@ class ObjectAnnouncer(Announcer[_About]):
                     if link[1] == number:
                         self._unlink(other, link)
             update: Update = {"merge": [{"keep": self._words.name(heir), "drop": name}]}
-            if ours := self._words.observations(number, self.told[number].likelihood):
+            if ours := self._observations(number):
                 update["retract"] = [each["id"] for each in ours]
             self.send(update, _About([number]))
 

@@ -69,7 +69,7 @@ class SpatialRelations:
         radius = math.dist(*box) / 2
         self._largest = max(self._largest, radius)
         radius += self._largest + RELEASE_FACTOR * max(self._on_gap, self._near_gap)
-        found = self._index.within(track.position, radius)
+        found = self._index.within(track.position, radius, track.map)
         return [each for each in found if each in self.spots and each is not track]
 
     def _gap(self, top: Track, base: Track) -> float:

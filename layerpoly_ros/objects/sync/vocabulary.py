@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
@@ -14,7 +14,10 @@ from layerpoly_ros.detections.scores import Scores, plain, score_model
 from layerpoly_ros.errors import InputError, Refused, quoted
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects.options import MemoryOptions
+from layerpoly_ros.objects.things.attributes import Attributes, Said
 from layerpoly_ros.world.parts import REMEMBERED
+
+_SIGHTED = "sighted:"  # Starts the id of what sightings say of an attribute.
 
 
 class Vocabulary:
@@ -27,6 +30,7 @@ class Vocabulary:
         self.classes, self.id_prefix = attribute.states, options.id_prefix
         self.prior: np.ndarray = attribute.table.mean
         self._class_changes = model.may_change(self.type, self.attribute)
+        self.attributes = Attributes(model, self.type, _SIGHTED)
         self.index = {name: at for at, name in enumerate(self.classes)}
         self.has_stand_in = bool(options.unknown_class)  # For the labels that it lacks.
         self._spelling = lru_cache(maxsize=4096)(self._spell)
@@ -65,6 +69,17 @@ class Vocabulary:
         variable = self.variable(number)
         return [{"id": REMEMBERED + variable, "variable": variable, "likelihood": values.tolist()}]
 
+    def readings(self, number: int, said: Mapping[str, Said]) -> list[dict[str, Any]]:
+        """The observations of an object's attributes."""
+        return [
+            {
+                "id": key,
+                "variable": f"{self.name(number)}.{attribute}",
+                "likelihood": values.tolist(),
+            }
+            for key, (attribute, values) in said.items()
+        ]
+
     def claim(self, name: str, kind: str) -> list[dict[str, Any]]:
         """An observation that says nothing, if the world needs one not to forget an individual."""
         model, declared = self._model, self._model.types[kind]
@@ -92,8 +107,11 @@ class Vocabulary:
         """Whether a label, as `spelling` gives it, is no class and no sensor's reading."""
         return label not in self.index and bool(label) and plain(label) not in self._readings
 
-    def read(self, sensor: str, given: Iterable[tuple[str, float]]) -> tuple[Scores, np.ndarray]:
+    def read(
+        self, sensor: str, given: Iterable[tuple[str, float]], detector: str = ""
+    ) -> tuple[Scores, np.ndarray]:
         """A sighting's scores, and their likelihood over the classes."""
+        sensor = detector if detector and detector in self._readers else sensor
         reader = self._readers.get(sensor) or self._readers[self._options.sensor]
         scores = reader.names.read(given, self._spelling)
         return scores, reader.likelihood(scores)

@@ -64,7 +64,7 @@ def add_returns(
             if not measurement.ranged:
                 radius = context.sensor.sight / 2
                 centre = gaussians.moved(measurement.origin, measurement.ray, radius)
-            if tracks := gone.within(centre, radius + _reach(measurement)):
+            if tracks := gone.within(centre, radius + _reach(measurement), context.frame.map):
                 found.update(*hypothesise_all(context, [measurement], tracks))
 
 

@@ -6,7 +6,6 @@ import math
 from dataclasses import dataclass
 
 from layerpoly_ros.compiled import twinned
-from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.geometry.gaussians import Point, greater, lesser, polar
 from layerpoly_ros.objects.tracking import parameters as assume
 
@@ -30,12 +29,12 @@ class Detectability:
 
 
 def detectability(
-    viewpoints: list[ViewpointCounts], frame: Frame, position: Point
+    viewpoints: list[ViewpointCounts], origin: Point | None, position: Point
 ) -> Detectability:
-    """From the counts so far, each weighed by how like the frame's viewpoint it is."""
+    """From the counts so far, each weighed by how like the sensor's viewpoint it is, if any."""
     view: Point = 0.0, 0.0, 0.0, 0.0
-    if frame.sited:
-        ray, distance = polar(frame.origin, position)
+    if origin is not None:
+        ray, distance = polar(origin, position)
         view = *ray, math.log(distance)
     hits, misses, looks, nearest = smoothed(viewpoints, view, assume.VIEWPOINT)
     hits, misses = hits + assume.HITS, misses + assume.MISSES

@@ -37,8 +37,10 @@ class Existence:
 
     @property
     def written_off(self) -> bool:
-        """Whether it is so surely absent that more misses would change nothing."""
-        return self.resting + self.moving < assume.RETURN**2
+        """Whether it has been missed so often that more misses would change nothing."""
+        return (
+            self.resting + self.moving < assume.RETURN**2 and self.miss_likelihood < assume.VACANT
+        )
 
     def presence(self, now: float) -> tuple[float, float]:
         """The chances that it rests where it did, and that it is on its course.

@@ -31,5 +31,6 @@ class FrameContext(dict[Track, Detectability]):
         return found
 
     def __missing__(self, track: Track) -> Detectability:
-        self[track] = found = detectability(track.existence.viewpoints, self.frame, track.position)
+        origin = self.frame.origin if self.frame.sited else None
+        self[track] = found = detectability(track.existence.viewpoints, origin, track.position)
         return found

@@ -86,9 +86,26 @@ def absorb(keep: Track, drop: Track, longest_run: float, now: float) -> None:
     keep.existence = existence
     keep.p_moving = strong.p_moving
     keep.take_shape(strong if any(strong.size) else weak)
-    keep.last_seen, keep.stamp, keep.seen_from = latest.last_seen, latest.stamp, latest.seen_from
-    keep.last_ranged, keep.run_start = greater(keep.last_ranged, drop.last_ranged), strong.run_start
     keep.labels, keep.label = strong.labels or weak.labels, strong.label or weak.label
+    keep.run_start = strong.run_start
+    _count_together(keep, drop, latest)
+
+
+def succeed(keep: Track, new: Track) -> None:
+    """Give a track all that a later one of the same thing says of where it is."""
+    real = greater(keep.existence.log_odds_real, new.existence.log_odds_real)
+    keep.static, keep.constant_velocity = new.static, new.constant_velocity
+    keep.existence, keep.p_moving, keep.last_residual = new.existence, new.p_moving, ()
+    keep.existence.log_odds_real = real
+    keep.map, keep.mapped_by = new.map, new.mapped_by
+    keep.birth_time, keep.run_start = new.birth_time, new.run_start
+    keep.take_shape(new if any(new.size) else keep)
+    _count_together(keep, new, new)
+
+
+def _count_together(keep: Track, drop: Track, latest: Track) -> None:
+    keep.last_seen, keep.stamp, keep.seen_from = latest.last_seen, latest.stamp, latest.seen_from
+    keep.seen_by, keep.last_ranged = latest.seen_by, greater(keep.last_ranged, drop.last_ranged)
     keep.sightings += drop.sightings
     keep.confirmed |= drop.confirmed
     keep.counted |= drop.counted

@@ -53,6 +53,15 @@ SWERVE = 0.2  # The same as a share of the speed, which is what counts for vehic
 SLOW = 0.5  # Metres a second. A class that is seen to move more slowly is that much less agile.
 CLIMB = 0.1  # The variance of a course's height, as a share of that along the floor.
 RETURN = 0.02  # The chance that a thing which seemed gone is there again.
+REACH = 1.0  # Metres from a robot's sensor, within which it holds things.
+
+# Things that turn up elsewhere
+VACANT = 0.1  # The chance of a thing's misses, and of its being there, at which its spot is empty.
+SAME_THING = 10.0  # The odds that a thing which turns up is a like one that has just left nearby.
+SAME_SIZE = 0.15  # The deviation of the log of a thing's side, from one track of it to the next.
+CLASS_SIZE = 0.5  # The same, between two things of a class.
+MISLAID = 7 * 86400.0  # Seconds that halve the chance of a missing thing's turning up.
+FLOOR = 10.0  # Metres that stand for the way to another map.
 
 # Sightings
 WANDER = 0.1  # The share of its sides by which a box's centre errs.
@@ -102,6 +111,7 @@ FLICKER = 0.15  # The least detection rate from where a thing was seen, and that
 RECALL = 10.0  # Looks for which an error, or a rate of detection, lasts.
 VIEWPOINT = 0.5  # Radians, or log range, over which a thing looks alike.
 JITTER = 0.015  # The same, by which a sensor that stands still seems to move.
+BLIND = 1e-4  # The chance that a run of misses has one cause. Three things vanishing are rarer.
 SIGHT = 10.0  # Metres to which a camera sees, where `view` does not say and it has seen no further.
 
 # Poses

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 
 from layerpoly_ros.geometry.gaussians import ZERO, Point, greater, lesser
 from layerpoly_ros.objects.tracking import parameters as assume
+from layerpoly_ros.objects.tracking.blindness import Blindness
 from layerpoly_ros.objects.tracking.clock import SensorClock
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
 from layerpoly_ros.objects.tracking.measurement import Measurement
@@ -64,6 +65,8 @@ class SensorModel:
     """One viewpoint's record."""
 
     clock: SensorClock = field(default_factory=SensorClock)
+    blindness: Blindness = field(default_factory=Blindness)  # It is not stored.
+    map: str = ""  # That of its last frame, to which its `pose_correction` belongs.
     last_registered: float = -math.inf  # When things last bore out its `pose_correction`.
     frames: float = 0.0  # Up to a window's worth, as are `rays`.
     covariance_scale: float = 1.0  # What its covariances must be multiplied by.

@@ -38,8 +38,8 @@ class SpatialIndex:
         self._fixed.pop(track, None)
         self._loose.pop(track, None)
 
-    def within(self, centre: Point, radius: float) -> list[Track]:
-        """Every track within `radius`, and perhaps some just beyond, oldest first."""
+    def within(self, centre: Point, radius: float, on: str) -> list[Track]:
+        """Those of the map `on` within `radius`, and perhaps some just beyond, oldest first."""
         stale = len(self._leaves) - len(self._fixed)
         if max(len(self._loose), stale // 8) > _LEAST_LOOSE + math.isqrt(len(self._fixed)):
             self._build([*self._fixed, *self._loose])
@@ -49,7 +49,7 @@ class SpatialIndex:
                 self._leaves.__getitem__, self._tree.query_ball_point(centre, radius + _SLACK)
             )
             found += filter(self._fixed.__contains__, leaves)
-        return sorted(found, key=attrgetter("number"))
+        return sorted((each for each in found if each.map == on), key=attrgetter("number"))
 
     def _build(self, tracks: Sequence[Track]) -> None:
         self._leaves, self._loose = list(tracks), {}

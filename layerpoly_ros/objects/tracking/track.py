@@ -1,4 +1,4 @@
-"""One remembered thing: where it is, what it is, and whether it is there."""
+"""What the filters follow of a thing: where it is, what it looks like, and whether it is there."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.detections.pooling import Pool
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import ZERO, Covariance, Point, greater, lesser, scaled
+from layerpoly_ros.objects.things.thing import Thing
 from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.class_motion import ClassMotion
 from layerpoly_ros.objects.tracking.existence import Existence
@@ -32,6 +33,7 @@ class Track:
     """A source of sightings. Times are the memory's own, but for `stamp`."""
 
     number: int
+    thing: Thing
     static: StaticFilter
     constant_velocity: ConstantVelocityFilter
     existence: Existence
@@ -54,6 +56,8 @@ class Track:
     sightings: int = 0
     stamp: float = 0.0  # Of the last sighting, as the sensor gave it.
     seen_from: Point = ZERO
+    seen_by: str = ""  # The sensor of the last sighting.
+    map: str = ""
     mapped_by: str = ""  # The sensor in whose map it was placed, until another sees it there.
     confirmed: bool = False  # It has been believed at some time.
     counted: bool = False  # Its class has counted it.
@@ -62,12 +66,6 @@ class Track:
         default_factory=dict
     )  # Each sensor's last tracker id for it.
     duplicate_log_odds: dict[str, float] = field(default_factory=dict)  # See `merging`.
-    place: str = ""
-    next_place: str = ""
-    next_place_frames: int = 0
-    given_class: str = ""  # The class that a person gave it. See `corrections` for these three.
-    removed_at: float = -math.inf
-    removed_until: float = -math.inf
     gate: tuple[object, Sequence[float]] = ((), ())  # See `association`. It is not stored.
 
     @classmethod
@@ -89,6 +87,7 @@ class Track:
         existence.suspect(statistics.noise)
         return cls(
             number,
+            Thing(now),
             static,
             ConstantVelocityFilter.setting_off(static, measurement, class_motion.speed),
             existence,
@@ -111,6 +110,7 @@ class Track:
         real = greater(chance, 1 - assume.RETURN)
         return cls(
             number,
+            Thing(now),
             static,
             ConstantVelocityFilter(position, ZERO, (variance, 0.0, assume.PROCESS_NOISE**2)),
             Existence(chance / real, 0.0, now, math.log(real / (1 - real)), now),
@@ -182,10 +182,19 @@ class Track:
 
     def exists(self, now: float) -> float:
         """The probability that it is a real thing, and at `position` now."""
-        if now < self.removed_until or (self.given_class and not self.sightings):
-            return float(now >= self.removed_until)  # On a person's word.
+        thing = self.thing
+        if thing.touched and (
+            now < thing.removed_until or thing.held or (thing.given_class and not self.sightings)
+        ):
+            return float(now >= thing.removed_until)  # On a person's word, or the robot's.
         resting, moving = self.existence.presence(now)
         return (resting + moving) * self.existence.real if self.placed else 0.0
+
+    def has_left(self, now: float) -> bool:
+        """Whether its spot was seen empty, or it was seen on its way. Time alone never says so."""
+        existence = self.existence
+        looked = existence.miss_likelihood < assume.VACANT or self.p_moving > 0.5
+        return looked and not self.thing.held and sum(existence.presence(now)) < assume.VACANT
 
     def may_move(self, seconds: float) -> bool:
         """Whether its course is worth weighing, so long after its last sighting."""
@@ -205,6 +214,7 @@ class Track:
         """Take in what a sighting says of its class, and its tracker's id."""
         self.sightings += 1
         self.stamp, self.seen_from, self.gate = frame.stamp, frame.origin, ((), ())
+        self.seen_by = frame.sensor
         if measurement.labels and measurement.labels != self.labels:
             share = 1 / lesser(self.sightings, assume.LABELS) if self.labels else 1.0
             labels = {name: (1 - share) * each for name, each in self.labels.items()}

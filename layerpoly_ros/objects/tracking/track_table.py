@@ -6,12 +6,13 @@ import heapq
 import math
 from collections.abc import Container
 from dataclasses import dataclass, field
+from itertools import chain
 
 from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.spatial_index import SpatialIndex
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 
-_MOST_GONE = 1000  # Things that have gone keep their ids, in case they come back.
+_MOST_GONE = 1000  # Things that have gone or faded keep their ids, besides those that were touched.
 _LATELY = 60.0  # Seconds after its last miss, in which a jump or a merge may still claim one.
 
 
@@ -36,16 +37,22 @@ class TrackTable:
         self.archive = SpatialIndex()  # Those that went a while ago, in place of `index`.
         self.changes = Changes()
         self.unplaced: set[Track] = set()
-        self._gone: dict[Track, None] = {}
+        self.held: dict[Track, None] = {}  # These are in neither index.
+        # Those that may give way, in that order: passers-by, things that have left, and faded ones.
+        self._spare: tuple[dict[Track, None], ...] = {}, {}, {}
+        self._gone: set[Track] = set()  # The spare ones, and those like them that were touched.
         self._due: dict[int, float] = {}
         self._calendar: list[tuple[float, int]] = []
 
     def make_room(self, returning: Container[Track] = ()) -> bool:
         """Whether there is room for one more, if need be in place of a thing that has gone."""
-        full = len(self.tracks) >= self.max_objects
-        if full and (gone := next((each for each in self._gone if each not in returning), None)):
-            self.drop(gone)
+        if len(self.tracks) >= self.max_objects:
+            self._drop_spare(returning)
         return len(self.tracks) < self.max_objects
+
+    def on(self, name: str) -> list[Track]:
+        """The tracks of one map."""
+        return [track for track in self.tracks.values() if track.map == name]
 
     def add(self, track: Track) -> None:
         self.tracks[track.number] = track
@@ -53,10 +60,10 @@ class TrackTable:
 
     def drop(self, track: Track) -> None:
         del self.tracks[track.number]
-        self._gone.pop(track, None)
+        self._keep(track)
+        self.held.pop(track, None)
         self._due.pop(track.number, None)
         self.index.discard(track)
-        self.archive.discard(track)
         self.unplaced.discard(track)
         self.changes.dropped.append(track)
 
@@ -74,28 +81,48 @@ class TrackTable:
         self.changes = Changes()
         return changes
 
-    def _review(self, track: Track, now: float) -> None:
-        exists = track.exists(now)
+    def _keep(self, track: Track) -> None:
+        """Take a track off the lists of those that have gone."""
         if track in self._gone:
+            self._gone.remove(track)
             self.archive.discard(track)
+            for spare in self._spare:
+                spare.pop(track, None)
+
+    def _drop_spare(self, but: Container[Track] = ()) -> None:
+        if track := next((each for each in chain(*self._spare) if each not in but), None):
+            self.drop(track)
+
+    def _review(self, track: Track, now: float) -> None:
+        exists, thing = track.exists(now), track.thing
+        self._keep(track)
         (self.unplaced.discard if track.placed else self.unplaced.add)(track)
+        if thing.held:
+            self.held[track] = None
+            self.index.discard(track)
+            return
+        self.held.pop(track, None)
         if exists >= assume.RETURN:
-            self._gone.pop(track, None)
             next_step = BELIEVED if exists >= BELIEVED else assume.RETURN
             self._schedule(track, now + track.existence.holds_for(exists / next_step, now))
-        elif now < track.removed_until:  # It stays, to take the sightings.
-            self._gone.pop(track, None)
-            self._schedule(track, track.removed_until)
-        elif track.confirmed and track.p_moving <= 0.5 and track.placed:
-            self._gone[track] = None
-            if len(self._gone) > _MOST_GONE:
-                self.drop(next(iter(self._gone)))
+        elif now < thing.removed_until:  # It stays, to take the sightings.
+            self._schedule(track, thing.removed_until)
+        elif thing.touched or (
+            track.placed and (track.is_landmark or (track.confirmed and track.p_moving <= 0.5))
+        ):
+            left = track.has_left(now)
+            self._gone.add(track)
+            if not thing.touched:
+                self._spare[track.is_landmark * (2 - left)][track] = None
+            if sum(map(len, self._spare)) > _MOST_GONE:
+                self._drop_spare((track,))
             due = track.existence.time + _LATELY
-            if now >= due:
+            if left and now >= due:  # One that has only faded is still looked for.
                 self.index.discard(track)
                 self.archive.put(track)
                 return
-            self._schedule(track, due)
+            if left:
+                self._schedule(track, due)
         else:
             due = track.last_seen + assume.COAST_SECONDS * (
                 3 if track.confirmed or not track.placed else 1

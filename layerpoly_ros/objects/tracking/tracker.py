@@ -2,11 +2,13 @@
 
 1. The sightings get their sensor's learnt errors.
 2. The pose is corrected by its known error, and by a leap that the sightings show to be a jump.
-3. Second boxes are set aside. The rest are paired with tracks, one to one, or start tracks.
-4. Each track takes in its sighting, and one that is unpaired in plain view is missed.
+3. Second boxes, and things in the robot's hand, are set aside. The rest are paired with tracks,
+   one to one, or start tracks.
+4. Each track takes in its sighting. One that is unpaired in plain view is missed, unless the
+   sensor is blind.
 5. Tracks that prove to be one thing are merged.
 6. The pose's error is learnt from the things, and they follow a map that has moved.
-7. Tracks whose time is due fade, or are dropped.
+7. Once the frame is closed, tracks whose time is due fade, or are dropped.
 """
 
 from __future__ import annotations
@@ -21,8 +23,9 @@ from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.detections.scores import plain
 from layerpoly_ros.geometry.gaussians import Point, greater, lesser, scaled
 from layerpoly_ros.objects.places.polygons import Plan
-from layerpoly_ros.objects.tracking import association, merging, updating, visibility
+from layerpoly_ros.objects.tracking import association, carrying, merging, updating, visibility
 from layerpoly_ros.objects.tracking import parameters as assume
+from layerpoly_ros.objects.tracking.blindness import Blindness
 from layerpoly_ros.objects.tracking.class_motion import ClassMotion
 from layerpoly_ros.objects.tracking.extent import first_boxes
 from layerpoly_ros.objects.tracking.frame_context import FrameContext
@@ -50,6 +53,7 @@ class Tracker:
         self._moving = set(map(plain, parameters.moving_classes))
         self.now = -math.inf
         self.last_number = 0
+        self.map = ""  # That of the latest frame.
         self.track_table = TrackTable(max_objects)
         self.tracks = self.track_table.tracks
         self.sensors: dict[str, SensorModel] = {}
@@ -65,7 +69,11 @@ class Tracker:
             sensor.translation_variance = lesser(
                 sensor.translation_variance + (assume.DRIFT * interval) ** 2, sensor.drift_variance
             )
-        self.sensors[frame.sensor] = sensor
+        if frame.map != sensor.map:
+            sensor.map, sensor.pose_correction = frame.map, PoseCorrection()
+            sensor.blindness = Blindness()
+            self._registrations.pop(frame.sensor, None)
+        self.sensors[frame.sensor], self.map = sensor, frame.map
         if len(self.sensors) > MOST_SENSORS:
             oldest = next(iter(self.sensors))
             del self.sensors[oldest]
@@ -79,7 +87,10 @@ class Tracker:
         sightings: Sequence[Measurement],
         screens: Sequence[Measurement],
     ) -> Changes:
-        """Take in a frame, after `advance`. `screens` were seen, but are not to be remembered."""
+        """Take in a frame, after `advance`. `screens` were seen, but are not to be remembered.
+
+        The changes stay open, until the table of tracks is closed.
+        """
         sensor, now = self.sensors[frame.sensor], self.now
         for each in sightings:
             each.covariance = scaled(each.covariance, sensor.covariance_scale)
@@ -93,6 +104,13 @@ class Tracker:
 
         firsts = first_boxes(sightings, partial(association.is_known, context, nearby))
         rows = sorted(set(firsts))
+        tracks: dict[int, Track | None] = {}
+        if held := self.track_table.held:
+            claimed = carrying.in_hand(context, held, [sightings[row] for row in rows], nearby)
+            tracks = {rows[at]: track for at, track in claimed.items()}
+            screens = [*screens, *(sightings[row] for row in tracks if sightings[row].ranged)]
+            rows = [row for row in rows if row not in tracks]
+            self.track_table.changes.touched.update(held)
         measurements = [sightings[row] for row in rows]
         candidates = association.hypothesise_all(context, measurements, nearby)
         if self.track_table.archive:
@@ -100,7 +118,6 @@ class Tracker:
         birth_intensity = list(map(sensor.birth_intensity, measurements))
         matches = association.assign(candidates, birth_intensity)
         sighted: Sighted = {}
-        tracks: dict[int, Track | None] = {}
         for row, each in enumerate(measurements):
             tracks[rows[row]] = track = matches.get(row) or self._start(each, context, matches)
             if track:
@@ -108,6 +125,7 @@ class Tracker:
         if not (jump := registration.watch(sighted, nearby, context)):
             drift.correct_drift(frame, sensor, sighted)
 
+        sensor.blindness.look(sighted, interval, now)
         self._update(context, sighted, dict(zip(measurements, birth_intensity, strict=True)))
         shown = self._miss(context, nearby, sighted, screens)
 
@@ -121,15 +139,24 @@ class Tracker:
 
         if jump:
             self._correct(jump, context)
+        here = {name: each for name, each in self.sensors.items() if each.map == frame.map}
         if pose_correction := following.follow(
-            self.track_table, self.sensors.values(), bool(leap or jump), interval, now
+            self.track_table, here.values(), bool(leap or jump), interval, now
         ):
-            for watcher in self._registrations.values():
-                watcher.shift(pose_correction)
-        for keep, drop in self.track_table.changes.merged:
+            for name in here:
+                self._registrations[name].shift(pose_correction)
+        changes = self.track_table.changes
+        for keep, drop in changes.merged:
             tracks = {row: keep if track is drop else track for row, track in tracks.items()}
-        self.track_table.changes.identities = [tracks[first] for first in firsts]
-        return self.track_table.close(now)
+        changes.identities = [tracks[first] for first in firsts]
+        return changes
+
+    def resume(self, old: Track, new: Track) -> None:
+        """Have a thing that left its spot go on from the track that it turned up as."""
+        merging.succeed(old, new)
+        self._absorbed(old, new)
+        changes = self.track_table.changes
+        changes.identities = [old if track is new else track for track in changes.identities]
 
     def adopt(self, number: int, position: Point, label: str) -> Track:
         """Take in a thing that an earlier run believed in."""
@@ -137,6 +164,7 @@ class Tracker:
         if number in self.tracks:
             self.track_table.drop(self.tracks[number])
         track = Track.known(number, position, label, 1 - assume.RETURN, self.now)
+        track.map = self.map
         track.existence.mobility = self.class_motion(label).mobility
         self.add(track)
         return track
@@ -179,7 +207,7 @@ class Tracker:
         for each in measurements:
             reach = math.dist(centre, each.position) + assume.FARTHEST_JUMP + each.range / 4
             radius = greater(radius, reach)
-        return self.track_table.index.within(centre, radius)
+        return self.track_table.index.within(centre, radius, frame.map)
 
     def _evidence(
         self,
@@ -213,7 +241,8 @@ class Tracker:
                 self._merge(match, track, context.sensor)
 
     def _holds(self, one: Track, other: Track) -> bool:
-        return one.number in self.tracks and other.number in self.tracks
+        both = one, other
+        return all(each.number in self.tracks and not each.thing.held for each in both)
 
     def _start(
         self, measurement: Measurement, context: FrameContext, matches: dict[int, Track]
@@ -231,7 +260,7 @@ class Tracker:
         statistics = sensor.statistics(measurement.label)
         class_motion = self.class_motion(measurement.label)
         track = Track.first(self.last_number, measurement, statistics, class_motion, self.now)
-        track.mapped_by = context.frame.sensor
+        track.mapped_by, track.map = context.frame.sensor, context.frame.map
         self.add(track)
         return track
 
@@ -272,36 +301,46 @@ class Tracker:
         screens: Sequence[Measurement],
     ) -> set[Track]:
         """Gives the unpaired tracks that are in view, hidden or not."""
-        frame, now = context.frame, context.now
+        frame, now, plan = context.frame, context.now, self._plan.on(context.frame.map)
         if not frame.view:
             return set()
-        absent = [track for track in nearby if track not in sighted]
-        shown = visibility.in_view(context, frame.view, absent)
+        absent = sought = [track for track in nearby if track not in sighted]
+        # A detector that has a name, and gives no list, finds what it has been seen to find.
+        if labels := frame.classes or (context.sensor.label_statistics if frame.detector else None):
+            sought = [track for track in absent if track.label in labels]
+        shown = (
+            visibility.in_view(context, frame.view, sought) if labels or not frame.detector else []
+        )
         tracks = [
             track
             for track in shown
             if not track.existence.written_off
-            and not self._plan.walled_off(frame.origin, track.position, track.seen_from)
+            and not plan.walled_off(frame.origin, track.position, track.seen_from)
         ]
         if tracks:
             solid = [*(track for track in absent if track.confirmed), *sighted]
             hidden = visibility.hidden(frame.origin, tracks, solid, screens, now)
-            for track in tracks:
-                if track not in hidden:
-                    existence, class_motion = track.existence, self.class_motion(track.label)
-                    existence.mobility = class_motion.mobility_after(
-                        track.last_seen - existence.rest_start
-                    )
-                    existence.miss(context[track], context.look, now)
-                    self.track_table.changes.touched[track] = None
+            missed = [track for track in tracks if track not in hidden]
+            missed, restored = context.sensor.blindness.excuse(missed, context)
+            for track in missed:
+                existence, class_motion = track.existence, self.class_motion(track.label)
+                existence.mobility = class_motion.mobility_after(
+                    track.last_seen - existence.rest_start
+                )
+                existence.miss(context[track], context.look, now)
+            self.track_table.changes.touched.update(dict.fromkeys(missed + restored))
         return set(shown)
 
     def _merge(self, one: Track, other: Track, sensor: SensorModel) -> None:
         keep, drop = sorted(
-            (one, other), key=lambda t: (not t.confirmed, self.now < t.removed_until, t.number)
+            (one, other),
+            key=lambda t: (not t.confirmed, self.now < t.thing.removed_until, t.number),
         )
         longest_run = assume.DEPTH_RUN * sensor.statistics(keep.label).wrong_depth_rate
         merging.absorb(keep, drop, longest_run, self.now)
+        self._absorbed(keep, drop)
+
+    def _absorbed(self, keep: Track, drop: Track) -> None:
         self.track_table.changes.merged.append((keep, drop))
         self.track_table.changes.touched[keep] = None
         self.track_table.drop(drop)

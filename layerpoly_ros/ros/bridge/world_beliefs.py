@@ -15,6 +15,7 @@ from typing import Any
 from rclpy.node import Node
 
 from layerpoly_ros.srv import GetBeliefs
+from layerpoly_ros.world.parts import REMEMBERED
 
 _BATCH = 100
 _PERIOD_SECONDS, _PATIENCE_SECONDS = 0.2, 2.0
@@ -48,7 +49,7 @@ class ClassBeliefs:
         dropped = [pair["drop"] for pair in update.get("merge", ())]
         for name in (*update.get("remove", ()), *update.get("forget", ()), *dropped):
             for attribute in self._attributes.values():
-                self._known.pop(f"{name}.{attribute}", None)
+                self._known.pop(f"{name.removeprefix(REMEMBERED)}.{attribute}", None)
         for each in update.get("individuals", ()):
             if each["type"] in self._attributes and each["id"] not in dropped:
                 self._known.setdefault(f"{each['id']}.{self._attributes[each['type']]}")

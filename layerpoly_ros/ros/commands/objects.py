@@ -9,7 +9,7 @@ from typing import Any
 from layerpoly_ros import srv
 from layerpoly_ros.errors import QueryError
 from layerpoly_ros.objects import Event, Prospect, RememberedObject
-from layerpoly_ros.objects.queries import Listing
+from layerpoly_ros.objects.answers import Listing
 from layerpoly_ros.ros.commands.connection import Connection
 from layerpoly_ros.ros.messages.objects import event_from_message, object_from_message
 

@@ -8,7 +8,7 @@ from layerpoly_ros.errors import Refused, quoted
 from layerpoly_ros.model.schema import PlainVariable
 from layerpoly_ros.world.holding.variables import Cause, WorldVariable
 from layerpoly_ros.world.holding.waiting import Entry
-from layerpoly_ros.world.parts import State
+from layerpoly_ros.world.parts import REMEMBERED, State
 from layerpoly_ros.world.reading.items import Item, Merge, Observation, Relation
 
 
@@ -18,6 +18,30 @@ def is_known(state: State, name: str) -> bool:
     if variable is not None and variable.owner:
         raise Refused(f"it is an attribute; name its owner, {quoted(variable.owner)}")
     return variable is not None or state.entities.attributes(name) is not None
+
+
+def release(state: State, name: str) -> dict[str, None]:
+    """The individual that a sender has let go of, if no other knowledge would go with it.
+
+    Otherwise it stays, with no position.
+    """
+    if (individual := state.entities.individuals.get(name)) is None:
+        return {}
+    variables = state.entities.variables_of(name)
+    if (
+        state.entities.relations_of[name]
+        or _plain_children(state, variables)
+        or any(
+            state.timeline.has_past(each)
+            for each in variables
+            if each in state.network.changing.variables
+        )
+        or any(each.pooled is not None for each in variables)
+        or any(not e.id.startswith(REMEMBERED) for each in variables for e in each.readings)
+    ):
+        state.undo.put(state.entities.individuals, name, individual._replace(position=()))
+        return {}
+    return {name: None}
 
 
 def depart(state: State, names: Collection[str], forget: bool) -> None:

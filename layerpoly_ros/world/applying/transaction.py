@@ -13,7 +13,7 @@ from layerpoly_ros.world.applying.surprise import add_readings
 from layerpoly_ros.world.holding.likelihoods import check_reading, interpret
 from layerpoly_ros.world.holding.variables import Reading, WorldVariable
 from layerpoly_ros.world.holding.waiting import Entry
-from layerpoly_ros.world.parts import State
+from layerpoly_ros.world.parts import REMEMBERED, State
 from layerpoly_ros.world.reading.items import (
     Departure,
     Individual,
@@ -165,6 +165,8 @@ class Transaction:
             try:
                 if edits.is_known(state, item.name):
                     known[item.name] = None
+                elif item.name.startswith(REMEMBERED) and not item.forget:
+                    known.update(edits.release(state, item.name.removeprefix(REMEMBERED)))
                 elif not self._is_moot(item):
                     state.waiting.supersede(item)
                     self._wait(item, (item.name,))

@@ -126,7 +126,7 @@ class Timeline:
         for old, new in twins.items():
             started = [each for each in (old, new) if each in self.since]
             if started:
-                times = [self.since.get(e, self.now) for e in (old, new) if self._has_past(e)]
+                times = [self.since.get(e, self.now) for e in (old, new) if self.has_past(e)]
                 for variable in started:
                     if self.since[variable] < max(times):
                         self.advance(variable, max(times))
@@ -145,7 +145,8 @@ class Timeline:
                 if self._forgotten.owners.get(scope) == old.owner:
                     self._undo.put(self._forgotten.owners, scope, new.owner)
 
-    def _has_past(self, variable: WorldVariable) -> bool:
+    def has_past(self, variable: WorldVariable) -> bool:
+        """Whether anything has been observed of a variable that changes, or below it."""
         return variable in self.since or self._is_known_of(variable)
 
     def _is_known_of(self, variable: WorldVariable) -> bool:

@@ -28,7 +28,7 @@ def correct(
     sensor.pose_correction = sensor.pose_correction.then(pose_correction)
     sensor.translation_variance = (assume.MOST_DRIFT / 2) ** 2
     sensor.last_registered = context.now
-    for track in track_table.tracks.values():
+    for track in track_table.on(context.frame.map):
         landmark = landmarks.get(track)
         if landmark is None or landmark.last < jump.since:
             swing = math.dist(track.position, pose_correction.pivot) ** 2 * jump.yaw_variance
@@ -97,7 +97,7 @@ def follow(
         return None
     for sensor in active:
         sensor.pose_correction = sensor.pose_correction.then(back)
-    for track in filter(follows, track_table.tracks.values()) if large else ():
+    for track in filter(follows, track_table.on(least.map)) if large else ():
         _shift(track_table, track, back)
     return back if large else None
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import Point, minus, moved
 from layerpoly_ros.objects.tracking import parameters as assume
+from layerpoly_ros.objects.tracking.frame_context import FrameContext
 from layerpoly_ros.objects.tracking.likelihood import innovation
 from layerpoly_ros.objects.tracking.map_correction.landmarks import Correspondence, Landmark
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
@@ -56,12 +57,13 @@ def chance(
 
 
 def jumps(
-    lead: Landmark, match: Correspondence, landmarks: Sequence[Landmark], sensor: str
+    lead: Landmark, match: Correspondence, landmarks: Sequence[Landmark], context: FrameContext
 ) -> Iterator[Jump]:
     """For each time at which the map may have jumped, if `lead` is that thing.
 
     No landmark has a veto, so enough of them put right any earlier mistake.
     """
+    sensor = context.frame.sensor
     fitted = _Fit(lead.position, match.position, 1 / lead.variance, assume.JUMP_YAW**-2)
     fitted.odds = math.log(assume.JUMP * _any(minus(match.position, lead.position)) / match.chance)
     fitted.matches[lead.track], fitted.after = match.track, match.last
@@ -75,7 +77,9 @@ def jumps(
             jump = fitted.jump(since, heard)
             # The things may have turned with their table, or the map only here.
             variance = jump.yaw_variance + (jump.pose_correction.yaw / 2) ** 2
-            yield jump._replace(odds=_against_a_copy(jump), yaw_variance=variance, foreign=foreign)
+            yield jump._replace(
+                odds=_against_a_copy(jump, context), yaw_variance=variance, foreign=foreign
+            )
 
 
 def known(
@@ -95,13 +99,14 @@ def known(
     return fitted.jump(since, landmarks)
 
 
-def _against_a_copy(jump: Jump) -> float:
+def _against_a_copy(jump: Jump, context: FrameContext) -> float:
     """The log odds with one more rival: these are like things, laid out alike beside the old.
 
     That fits them as well as a jump does. But then the old ones are there, and were missed since.
     """
-    old = [each.existence for each in jump.matches.values()]
-    missed = math.prod(each.miss_likelihood for each in old if each.time >= jump.since)
+    missed = math.prod(
+        context.sensor.blindness.missed(t, jump.since) for t in jump.matches.values()
+    )
     return -math.log(
         math.exp(-min(max(jump.odds, -700), 700)) + missed * assume.REPEAT / assume.JUMP
     )

@@ -99,12 +99,11 @@ class Registration:
     def _vote(
         self, leads: list[tuple[Landmark, Correspondence]], context: FrameContext
     ) -> Jump | None:
-        sensor = context.frame.sensor
         present = [each for each in self._landmarks.values() if each.track.confirmed]
         for each in present:
             each.matches = [match._replace(last=self._last(match.track)) for match in each.matches]
         leads.sort(key=lambda lead: math.dist(lead[0].position, lead[1].position))
-        found = [jump for lead in leads[:_MOST_LEADS] for jump in jumps(*lead, present, sensor)]
+        found = [jump for lead in leads[:_MOST_LEADS] for jump in jumps(*lead, present, context)]
         if context.frame.odom:
             found = [*filter(self._untold, found), *self._told(present, context.sensor)]
         if taken := self._taken:  # If it never happened, every thing goes back exactly.

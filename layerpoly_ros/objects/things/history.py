@@ -63,7 +63,7 @@ class History:
 
     def mark(self, track: Track) -> None:
         """Take a thing to be where it is, with no event."""
-        self._spots[track.number] = track.position, track.place
+        self._spots[track.number] = track.position, track.thing.place
 
     def unmark(self, track: Track) -> None:
         """Take a thing not to be there, with no event."""
@@ -74,20 +74,28 @@ class History:
         position, place = self._spots.get(track.number, ((), ""))
         if not position:
             self.record("appeared", track)
-        elif place not in ("", track.place) or _far_from(position, track):
+        elif place not in ("", track.thing.place) or _far_from(position, track):
             self.record("moved", track, from_position=tuple(position), from_place=place)
-        elif place == track.place:
+        elif place == track.thing.place:
             return
         self.mark(track)
 
+    def found(self, track: Track, position: Point, place: str) -> None:
+        """Hear that a thing has turned up, after it was last known at that position and place."""
+        if not self.knows(track) and not _far_from(position, track) and place == track.thing.place:
+            self.record("appeared", track)
+        elif _far_from(position, track) or place != track.thing.place:
+            self.record("moved", track, from_position=tuple(position), from_place=place)
+        self.mark(track)
+
     def absent(self, track: Track, into: str = "") -> None:
-        """Hear that a thing is not believed, or was the same as another."""
+        """Hear that a thing has left its spot, or was the same as another."""
         if self._spots.pop(track.number, None):
             self.record("merged" if into else "went", track, into=into)
 
     def record(self, change: str, track: Track, **more: Any) -> None:
         """Add an event."""
-        what = *self._naming(track), tuple(track.position), track.place
+        what = *self._naming(track), tuple(track.position), track.thing.place
         self.events.append(Event(self.last_number + 1, self.stamp, change, *what, **more))
 
 

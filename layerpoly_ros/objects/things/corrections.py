@@ -27,16 +27,23 @@ _VACANT_SECONDS = 3600.0  # After its spot has been empty so long, what is seen 
 
 def rename(track: Track, category: str) -> None:
     """Fix a thing's class. That also takes back a removal."""
-    if track.removed_until > -math.inf:
+    if track.thing.removed_until > -math.inf:
         track.existence.resting, track.existence.moving = 1.0, 0.0
-    track.given_class, track.removed_until = category, -math.inf
+    track.thing.given_class, track.thing.removed_until = category, -math.inf
+    vouch(track)
+
+
+def vouch(track: Track) -> None:
+    """Take a thing for real, and keep it for good."""
+    track.confirmed = track.thing.touched = True
     track.existence.log_odds_real = max(track.existence.log_odds_real, _NAMED_LOG_ODDS)
 
 
 def remove(track: Track, since: float) -> None:
     """Deny that a thing exists, for as long as whatever caused its sightings is there."""
-    track.given_class, track.confirmed = "", True
-    track.removed_at = since
+    track.thing.given_class, track.thing.held = "", False
+    track.confirmed = track.thing.touched = True
+    track.thing.removed_at = since
     _deny(track)
 
 
@@ -54,24 +61,26 @@ def add(tracker: Tracker, category: str, position: Point, size: Point) -> Track:
 def uphold(changes: Changes, now: float) -> None:
     """Carry the corrections through what a frame did."""
     for keep, drop in changes.merged:
-        denied, other = sorted((keep, drop), key=lambda track: -track.removed_until)
-        keep.given_class = keep.given_class or drop.given_class
-        if now < other.removed_until or (
-            now < denied.removed_until
-            and other.birth_time > denied.removed_at
-            and not other.given_class
+        denied, other = sorted((keep, drop), key=lambda track: -track.thing.removed_until)
+        keep.thing.given_class = keep.thing.given_class or drop.thing.given_class
+        keep.thing.name = keep.thing.name or drop.thing.name
+        keep.thing.touched |= drop.thing.touched
+        if now < other.thing.removed_until or (
+            now < denied.thing.removed_until
+            and other.thing.first_seen > denied.thing.removed_at
+            and not other.thing.given_class
         ):
-            remove(keep, denied.removed_at)
+            remove(keep, denied.thing.removed_at)
         else:  # If one was removed, it was a double of the other.
-            keep.removed_until = -math.inf
+            keep.thing.removed_until = -math.inf
     for track in changes.touched:
-        if now < track.removed_until:
+        if now < track.thing.removed_until:
             if track.last_seen == now:
                 _deny(track)
             elif track.existence.miss_likelihood < _VACANT:
-                track.removed_until = min(track.removed_until, now + _VACANT_SECONDS)
+                track.thing.removed_until = min(track.thing.removed_until, now + _VACANT_SECONDS)
         elif (
-            track.given_class and not track.sightings
+            track.thing.given_class and not track.sightings
         ):  # To miss what was never detected says nothing.
             track.existence = Existence(
                 1.0,
@@ -85,14 +94,14 @@ def uphold(changes: Changes, now: float) -> None:
 
 def evidence(track: Track, words: Vocabulary) -> np.ndarray:
     """The likelihood of a thing's class: a person's word, or else its frames."""
-    if not track.given_class:
+    if not track.thing.given_class:
         return track.likelihood
     values = np.full(len(words.classes), _OTHERWISE)
     # Flat, if the model lacks the label.
-    values[words.index.get(track.given_class, slice(None))] = 1.0
+    values[words.index.get(track.thing.given_class, slice(None))] = 1.0
     return values
 
 
 def _deny(track: Track) -> None:
-    existence, track.removed_until = track.existence, math.inf
+    existence, track.thing.removed_until = track.existence, math.inf
     existence.resting, existence.moving = min(existence.resting + existence.moving, _FAINT), 0.0

@@ -1,0 +1,63 @@
+"""What the memory's questions give."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class Listing(list[T]):
+    """A list that may have been cut. `total` is how many there are.
+
+    `complete` is False if there may have been more, which the memory no longer holds.
+    """
+
+    def __init__(self, items: Iterable[T], total: int, complete: bool = True) -> None:
+        super().__init__(items)
+        self.total, self.complete = total, complete
+
+
+class _Unpacked(NamedTuple):
+    id: str
+    position: tuple[float, ...]
+    covariance: tuple[float, ...]
+    size: tuple[float, ...]
+    exists: float
+    category: str
+    probability: float
+    last_seen: float
+    place: str
+    sightings: int
+
+
+class RememberedObject(_Unpacked):
+    """One thing, in the frame of its `map`. `probability` is the belief that it is of `category`.
+
+    It unpacks into ten fields. Those below are attributes and keywords only.
+    """
+
+    map: str = ""
+    name: str = ""
+    held: bool = False
+    age: float = 0.0  # Seconds from its last sighting to the latest frame.
+    # The belief of each attribute but the class, by state.
+    attributes: Mapping[str, Mapping[str, float]] = MappingProxyType({})
+
+    def __new__(cls, *values: Any, **fields: Any) -> RememberedObject:
+        more = {key: fields.pop(key) for key in _MORE if key in fields}
+        thing = super().__new__(cls, *values, **fields)
+        thing.__dict__.update(more)
+        return thing
+
+    def _asdict(self) -> dict[str, Any]:
+        more = {key: getattr(self, key) for key in _MORE}
+        return {**super()._asdict(), **more, "attributes": dict(self.attributes)}
+
+    def _replace(self, **fields: Any) -> RememberedObject:
+        return RememberedObject(**{**self._asdict(), **fields})
+
+
+_MORE = "map", "name", "held", "age", "attributes"

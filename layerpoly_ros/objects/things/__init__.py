@@ -1,0 +1,1 @@
+"""What lasts of a thing, whatever becomes of its track."""

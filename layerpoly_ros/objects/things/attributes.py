@@ -1,0 +1,159 @@
+"""Readings of a thing's attributes, which come with its sightings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from layerpoly_ros.detections.fields import mapping
+from layerpoly_ros.detections.pooling import Pool
+from layerpoly_ros.errors import Refused, unknown
+from layerpoly_ros.model.numeric import NumericSensor, rows_for
+from layerpoly_ros.model.schema import Model
+from layerpoly_ros.objects.things.thing import Evidence, Thing
+from layerpoly_ros.objects.tracking import parameters as assume
+from layerpoly_ros.objects.tracking.track import Track
+from layerpoly_ros.settings import Settings
+from layerpoly_ros.world.holding.likelihoods import interpret
+from layerpoly_ros.world.holding.variables import WorldVariable
+from layerpoly_ros.world.reading.parsing import Parser
+
+_FIELDS = "attribute", "id", "sensor", "state", "likelihood", "states", "value"
+_LEAST = 1e-9  # The likelihood of any state. With 0, a world could refuse the thing.
+# The numeric sensors that read a box, from its longer and shorter side on the floor and its height.
+_SIZES: dict[str, Callable[[float, float, float], float]] = {
+    "size": max,
+    "length": lambda length, width, height: length,
+    "width": lambda length, width, height: width,
+    "height": lambda length, width, height: height,
+}
+
+
+class Reading(NamedTuple):
+    """What one sighting says of one attribute."""
+
+    attribute: str
+    sensor: str
+    likelihood: np.ndarray
+
+
+class Said(NamedTuple):
+    """An observation of one of a thing's attributes, as a world is told it."""
+
+    attribute: str
+    likelihood: np.ndarray
+
+
+class Attributes:
+    """Those of the objects' type. `prefix` starts the id of each observation."""
+
+    def __init__(self, model: Model, kind: str, prefix: str) -> None:
+        self._sensors, self._prefix, self._parser = model.sensors, prefix, Parser(Settings())
+        declared = model.types[kind].attributes
+        self.states = {name: each.states for name, each in declared.items()}
+        self.priors = {name: each.table.mean for name, each in declared.items()}
+        self.changing = {name for name in declared if model.may_change(kind, name)}
+        self._sizes = [
+            (name, attribute)
+            for name in _SIZES
+            if isinstance(sensor := model.sensors.get(name), NumericSensor)
+            for attribute, states in self.states.items()
+            if attribute not in self.changing and _names(sensor, states)
+        ]
+
+    def read(self, given: object) -> Reading:
+        """One item of a sighting's `readings`. Raises Refused."""
+        fields = dict(mapping(given, "a reading", _FIELDS))
+        attribute = fields.pop("attribute", None)
+        if not isinstance(attribute, str) or attribute not in self.states:
+            raise Refused(unknown("attribute", attribute, self.states))
+        [item] = self._parser.parse(
+            {"observations": [{**fields, "variable": attribute}]}
+        ).observations
+        variable = WorldVariable(attribute, self.states[attribute])
+        logs = interpret(item, variable, self._sensors)[0].logs
+        return Reading(attribute, item.sensor, np.maximum(np.exp(logs), _LEAST))
+
+    def note(self, thing: Thing, name: str, readings: Iterable[Reading], now: float) -> None:
+        """Pool the readings of a sighting of the object `name`.
+
+        Those of an attribute that changes are pooled over a moment, and each visit has its own.
+        """
+        for attribute, sensor, likelihood in readings:
+            evidence, changes = (
+                self._evidence(thing, name, attribute, sensor),
+                attribute in self.changing,
+            )
+            if changes and now - evidence.time > assume.VISIT_GAP:
+                evidence.id, evidence.pool = (
+                    f"{self._id(name, attribute, sensor)}@{now:.0f}",
+                    Pool(),
+                )
+            evidence.pool.add(likelihood, int(assume.RECALL) if changes else assume.LABELS)
+            evidence.time = now
+
+    def absorb(self, keep: Thing, name: str, drop: Thing) -> None:
+        """Pool what two sets of frames said of the fixed attributes of the object `name`."""
+        for each in drop.evidence:
+            if each.attribute not in self.changing:
+                ours = self._evidence(keep, name, each.attribute, each.sensor)
+                ours.pool.absorb(each.pool, assume.LABELS)
+
+    def fixed(self, track: Track, name: str) -> dict[str, Said]:
+        """By id, the observations that can be sent again at any time."""
+        said = {e.id: _said(e) for e in track.thing.evidence if e.attribute not in self.changing}
+        for sensor, attribute in self._sizes if any(track.size) else ():
+            value = _SIZES[sensor](max(track.size[:2]), min(track.size[:2]), track.size[2])
+            reading = self.read({"attribute": attribute, "sensor": sensor, "value": value})
+            said[f"{self._id(name, attribute, sensor)}/box"] = Said(attribute, reading.likelihood)
+        return said
+
+    def present(self, thing: Thing, since: float) -> dict[str, Said]:
+        """By id, the observations of attributes that change, with a reading since that time."""
+        changing = (each for each in thing.evidence if each.attribute in self.changing)
+        return {each.id: _said(each) for each in changing if each.time >= since}
+
+    def belief(self, thing: Thing, attribute: str) -> np.ndarray:
+        """From the thing's own readings, for want of a world's."""
+        weights = self.priors[attribute]
+        for each in thing.evidence:
+            if each.attribute == attribute:
+                weights = weights * _said(each).likelihood
+        return np.asarray(weights / (weights.sum() or 1.0))
+
+    def positions(self, where: Mapping[str, Any]) -> dict[str, int]:
+        """For each attribute, the position of the state that is asked for. Raises Refused."""
+        found = {}
+        for attribute, state in where.items():
+            if attribute not in self.states:
+                raise Refused(unknown("attribute", attribute, self.states))
+            if state not in (states := self.states[attribute]):
+                raise Refused(f"{attribute}: {unknown('state', state, states)}")
+            found[attribute] = states.index(state)
+        return found
+
+    def _evidence(self, thing: Thing, name: str, attribute: str, sensor: str) -> Evidence:
+        for each in thing.evidence:
+            if (each.attribute, each.sensor) == (attribute, sensor):
+                return each
+        states, key = list(self.states[attribute]), self._id(name, attribute, sensor)
+        thing.evidence.append(Evidence(attribute, sensor, states, key, -np.inf))
+        return thing.evidence[-1]
+
+    def _id(self, name: str, attribute: str, sensor: str) -> str:
+        return f"{self._prefix}{name}.{attribute}" + f"/{sensor}" * bool(sensor)
+
+
+def _said(evidence: Evidence) -> Said:
+    return Said(evidence.attribute, evidence.pool.likelihood(assume.READINGS))
+
+
+def _names(sensor: NumericSensor, states: Sequence[str]) -> bool:
+    """Whether a sensor's rows name some of these states, and cover them all."""
+    try:
+        rows_for(sensor.rows, tuple(states))
+    except Refused:
+        return False
+    return isinstance(sensor.rows, dict) and not sensor.rows.keys().isdisjoint(states)
