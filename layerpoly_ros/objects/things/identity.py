@@ -42,7 +42,7 @@ class Identity:
                 if track not in self._found and _is_found(track, now):
                     self._found.add(track)
                     pairs.update(((old, track), now) for old in self._left)
-            elif track not in self._left and track.has_left(now):
+            elif track not in self._left and track.has_left(now, BELIEVED):
                 self._left[track] = None
                 pairs.update(((track, new), now) for new in self._found)
         if not pairs:
@@ -67,7 +67,7 @@ class Identity:
     def restore(self, tracks: Iterable[Track]) -> None:
         """Take up stored tracks, whose pairs have been weighed."""
         for track in tracks:
-            if track.confirmed and track.has_left(self._tracker.now):
+            if track.confirmed and track.has_left(self._tracker.now, BELIEVED):
                 self._left[track] = None
             elif track.confirmed:
                 self._found.add(track)
@@ -90,7 +90,7 @@ class Identity:
             return 0.0
         if old not in self._left or new not in self._found:
             return 0.0
-        if not (old.has_left(now) and _is_found(new, now)) or (was.name and found.name):
+        if not (old.has_left(now, BELIEVED) and _is_found(new, now)) or (was.name and found.name):
             return 0.0
         if was.removed_until > -math.inf:
             return 0.0

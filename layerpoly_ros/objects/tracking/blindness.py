@@ -68,8 +68,8 @@ class Blindness:
         """Of a frame's misses, those that count, and the tracks whose earlier ones no longer do."""
         doubtful = {track for track in missed if track.last_seen < self._eldest}
         for track in missed:
-            believed = track.is_landmark and track.existence.miss_likelihood > assume.MOVED
-            if believed and track in doubtful and track not in self.vanished:
+            new = track in doubtful and track not in self.vanished
+            if new and track.is_landmark and not track.has_left(context.now):
                 self.vanished[track] = _Vanished(track.last_seen, None)
             if each := self.vanished.get(track):
                 each.likelihood *= (1 - context[track].p_detection) ** context.look

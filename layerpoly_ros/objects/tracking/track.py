@@ -190,11 +190,11 @@ class Track:
         resting, moving = self.existence.presence(now)
         return (resting + moving) * self.existence.real if self.placed else 0.0
 
-    def has_left(self, now: float) -> bool:
+    def has_left(self, now: float, doubt: float = assume.VACANT) -> bool:
         """Whether its spot was seen empty, or it was seen on its way. Time alone never says so."""
         existence = self.existence
-        looked = existence.miss_likelihood < assume.VACANT or self.p_moving > 0.5
-        return looked and not self.thing.held and sum(existence.presence(now)) < assume.VACANT
+        looked = existence.miss_likelihood < doubt or self.p_moving > 0.5
+        return looked and not self.thing.held and sum(existence.presence(now)) < doubt
 
     def may_move(self, seconds: float) -> bool:
         """Whether its course is worth weighing, so long after its last sighting."""

@@ -79,7 +79,7 @@ def hidden(
 ) -> set[Track]:
     """The tracks behind a screen, or behind a track that is sighted or believed.
 
-    One that was last seen past the same obstacle, as on a shelf, is not hidden by it.
+    An obstacle does not hide what looks twice as large, or was last seen past it, as on a shelf.
     """
     every: list[Track | Measurement] = [*solid, *screens]
     boxes: Rows = [
@@ -88,7 +88,7 @@ def hidden(
     found = set()
     for row, column in blocked_pairs([track.position for track in tracks], boxes, origin, _EDGE):
         track, other = tracks[row], every[column]
-        if other is track or track in found:
+        if other is track or track in found or 2 * _bulk(other, origin) < _bulk(track, origin):
             continue
         if isinstance(other, Track):
             if not (other.placed if other.last_seen == now else other.exists(now) >= BELIEVED):
@@ -98,3 +98,9 @@ def hidden(
                 continue
         found.add(track)
     return found
+
+
+def _bulk(thing: Track | Measurement, origin: Point) -> float:
+    """In proportion to the solid angle that it fills."""
+    size = thing.size if any(thing.size) else _CUBE
+    return (math.hypot(*size) / gaussians.polar(origin, thing.position)[1]) ** 2
