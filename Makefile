@@ -65,6 +65,7 @@ bench: install $(VENV)/.bench
 soak: install
 	PATH="$(BIN):$$PATH" "$(BIN)/python" -m benchmarks.soak $(ARGS)
 	"$(BIN)/python" -m benchmarks.changing million
+	"$(BIN)/python" -m benchmarks.year
 
 install: $(VENV)/.built
 	@cp -R config launch $(VENV)/share/layerpoly_ros/

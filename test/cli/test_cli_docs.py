@@ -37,7 +37,9 @@ def check_python(text, names):
     assert not complaints, "".join(complaints)
 
 
-@pytest.mark.parametrize("pages", [("tutorial.md", "queries.md"), ("objects.md",), ("history.md",)])
+@pytest.mark.parametrize(
+    "pages", [("tutorial.md", "queries.md"), ("objects.md",), ("history.md",), ("things.md",)]
+)
 def test_the_pages_print_what_they_say(pages, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     shutil.copy(DOCS.parent / "config" / "home.yaml", tmp_path)

@@ -6,6 +6,7 @@ import math
 import pytest
 from scenes import Robot, thing
 
+from layerpoly_ros.cli.main import main
 from layerpoly_ros.errors import QueryError
 from layerpoly_ros.objects import ObjectMap
 from layerpoly_ros.world import World
@@ -149,13 +150,31 @@ def test_stored_readings_follow_an_edited_model(tmp_path):
         assert objects.world.belief("object1.colour")["red"] == pytest.approx(16 / 18)
 
 
+def test_a_renamed_attribute_keeps_its_readings_and_counts_them_once(tmp_path):
+    path, stores = tmp_path / "model.json", [str(tmp_path / each) for each in ("w.db", "o.db")]
+    path.write_text(json.dumps(model()))
+    with World.from_file(path, store=stores[0]) as first:
+        robot = Robot({"memory_store": stores[1]}, first)
+        robot.look([valve(colour(0.8))], 30)
+        robot.map.close()
+    path.write_text(json.dumps(model(["rot", "blue"])).replace("colour", "hue"))
+    renames = ["--rename", "object.colour=hue", "--rename", "object.colour.red=rot"]
+    assert main(["migrate", str(path), *stores, *renames]) == 0
+    with (
+        World.from_file(path, store=stores[0]) as second,
+        ObjectMap(second, memory_store=stores[1]),
+    ):
+        assert second.belief("object1.hue")["rot"] == pytest.approx(16 / 17)
+
+
 @pytest.mark.parametrize("told", [False, True])
-@pytest.mark.parametrize(("red", "same"), [(0.95, True), (0.02, False)])
+@pytest.mark.parametrize(("red", "same"), [(0.9, True), (0.1, False)])
 def test_a_colour_tells_a_moved_thing_from_a_newcomer(robot, told, red, same):
-    robot.look([valve(*[colour(0.98)] * (not told)), PUMP], 30)
+    box = {"size": [0.2, 0.2, 0.3]}
+    robot.look([valve(*[colour(0.9)] * (not told)) | box, PUMP], 30)
     robot.world.apply({"observations": [{"variable": "object1.colour", "state": "red"}] * told})
     robot.look([PUMP], 60)
-    assert (robot.look([valve(colour(red), x=-2)], 30, **AWAY) == ["object1"]) == same
+    assert (robot.look([valve(colour(red), x=-2) | box], 30, **AWAY) == ["object1"]) == same
     assert not robot.warnings
 
 

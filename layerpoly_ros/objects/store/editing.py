@@ -93,7 +93,7 @@ def edited(old: Record, tables: Tables, store: str, words: Vocabulary, renames: 
             labels[label(name)] = labels.get(label(name), 0.0) + share
         row.update(labels=labels, label=label(row["label"]))
         row["thing"]["given_class"] = label(row["thing"]["given_class"])
-        _follow_attributes(row["thing"], kind, words, renames, losses)
+        _follow_attributes(row["thing"], words.name(row["number"]), kind, words, renames, losses)
         pool = schema.POOL.read(row["pool"])
         if row["label"] in states.added and len(values := words.read("", labels.items())[1]):
             # It was called so all along.
@@ -116,7 +116,7 @@ def edited(old: Record, tables: Tables, store: str, words: Vocabulary, renames: 
 
 
 def _follow_attributes(
-    thing: schema.Row, kind: str, words: Vocabulary, renames: Renames, losses: Losses
+    thing: schema.Row, owner: str, kind: str, words: Vocabulary, renames: Renames, losses: Losses
 ) -> None:
     kept = []
     for row in thing["evidence"]:
@@ -127,6 +127,7 @@ def _follow_attributes(
         states, pool = StateMap(row["states"], new, renames, path), schema.POOL.read(row["pool"])
         losses.update((f"the state {quoted(each)}", "remembered object") for each in states.lost)
         pool.logs = states.evidence(pool.logs)
+        row["id"] = row["id"].replace(f":{owner}.{path[1]}", f":{owner}.{name}")  # As a world does.
         kept.append(
             {**row, "attribute": name, "states": list(new), "pool": schema.POOL.write(pool)}
         )

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from layerpoly_ros.detections.pooling import WINDOW
 from layerpoly_ros.objects.things.attributes import Attributes
 from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.likelihood import agreement
@@ -47,16 +48,16 @@ class Identity:
                 pairs.update(((track, new), now) for new in self._found)
         if not pairs:
             return []
-        odds = {pair: each for pair in pairs if (each := self._odds(*pair, belief)) > 1}
+        odds = {pair: each for pair in pairs if (each := self._odds(*pair, belief))}
         self._waiting = {
             pair: pairs[pair]
             for pair in odds
-            if now - pairs[pair] < assume.VISIT_GAP and self._may_be_the_pose(pair[0])
+            if now - pairs[pair] < assume.VISIT_GAP and self._is_too_soon(*pair)
         }
         taken: set[Track] = set()
         best = []
         for pair in sorted(odds, key=lambda pair: (-odds[pair], pair[0].number, pair[1].number)):
-            if taken.isdisjoint(pair) and pair not in self._waiting:
+            if odds[pair] > 1 and taken.isdisjoint(pair) and pair not in self._waiting:
                 taken.update(pair)
                 best.append(pair)
         for old, _ in best:
@@ -77,8 +78,10 @@ class Identity:
         self._left.pop(track, None)
         self._found.discard(track)
 
-    def _may_be_the_pose(self, old: Track) -> bool:
-        """Whether the things that were known with it have yet to show that the sensor is right."""
+    def _is_too_soon(self, old: Track, new: Track) -> bool:
+        """Whether readings are still coming in, or other things have yet to bear the sensor out."""
+        if any(e.attribute in self._priors and e.pool.frames < WINDOW for e in new.thing.evidence):
+            return True
         if not any(old in each.blindness.vanished for each in self._tracker.sensors.values()):
             return False
         return any(each is not old and each.birth_time <= old.last_seen for each in self._found)
@@ -99,9 +102,8 @@ class Identity:
         passing = self._tracker.class_motion(old.label).mobility if old.p_moving > 0.5 else 0.0
         passing = max(passing, self._tracker.class_motion(old.label).prior)
         odds = assume.SAME_THING * same * same * assume.MOBILITY / passing
-        odds *= 0.5 ** ((found.first_seen - old.last_seen) / (assume.MISLAID)) / (
-            1 + distance / assume.RANGE
-        )
+        odds *= 0.5 ** ((found.first_seen - old.last_seen) / assume.MISLAID)
+        odds /= (1 + distance / assume.RANGE) ** assume.NEARBY
         for attribute, prior in self._priors.items():
             odds *= float((belief(old, attribute) * belief(new, attribute) / (prior + 1e-12)).sum())
         return float(odds) * _size_ratio(old, new)
@@ -121,4 +123,4 @@ def _size_ratio(one: Track, other: Track) -> float:
         ):
             squared = (math.log(ours / theirs) / deviation) ** 2
             ratio *= ((1 + squared / assume.STUDENT_DOF) ** exponent / deviation) ** power
-    return ratio
+    return ratio / (1 - assume.LOOK_ALIKE + assume.LOOK_ALIKE * ratio)

@@ -57,10 +57,12 @@ REACH = 1.0  # Metres from a robot's sensor, within which it holds things.
 
 # Things that turn up elsewhere
 VACANT = 0.1  # The chance of a thing's misses, and of its being there, at which its spot is empty.
-SAME_THING = 10.0  # The odds that a thing which turns up is a like one that has just left nearby.
+SAME_THING = 3.0  # The odds that a thing which turns up is a like one that has just left nearby.
 SAME_SIZE = 0.15  # The deviation of the log of a thing's side, from one track of it to the next.
 CLASS_SIZE = 0.5  # The same, between two things of a class.
-MISLAID = 7 * 86400.0  # Seconds that halve the chance of a missing thing's turning up.
+LOOK_ALIKE = 0.5  # The share of newcomers that are of the very same make, as chairs are.
+NEARBY = 0.25  # The power by which those odds fall with distance.
+MISLAID = 30 * 86400.0  # Seconds that halve the chance of a missing thing's turning up.
 FLOOR = 10.0  # Metres that stand for the way to another map.
 
 # Sightings
