@@ -137,7 +137,7 @@ class ObjectMemory(Queries):
                 names[row] = self.words.name(track.number)
                 if track.placed and not track.thing.held:
                     self._locate(track, place)
-        if not self._tracker.sensors[sensor].blindness.blind:
+        if not self._tracker.sensors[sensor].blindness.blind_to:
             showing = (track.thing.place for track in changes.identities if track)
             self._coverage.look(checked.frame, place, showing, now)
         self._commit(sensor, changes)

@@ -70,7 +70,7 @@ class Queries:
         """Why misses are not being counted, or "" if they are."""
         runs = ((name, each.blindness) for name, each in self._tracker.sensors.items())
         causes = (
-            f"{quoted(sensor)} has missed {counted(len(each.vanished), 'known thing')} together, "
+            f"{quoted(sensor)} has missed several known things together, "
             + (
                 "and sees only new ones: its pose may be wrong, or in another map"
                 if each.sees_others
@@ -78,7 +78,7 @@ class Queries:
             )
             + ". They are kept"
             for sensor, each in runs
-            if self.now - each.last_miss < VISIT_GAP and each.blind
+            if each.blind_to and self.now - each.last_miss < VISIT_GAP
         )
         return "; ".join(causes)
 

@@ -30,6 +30,26 @@ def test_things_that_vanish_together_are_kept_and_the_cause_is_named(seed, sees,
     assert not robot.map.memory.blind()
 
 
+def test_a_dark_round_in_which_the_detector_runs_only_at_stops(seed):
+    robot = Robot(seed=seed, detection=0.9)
+    names = lap(robot)
+    for stop in range(8):
+        robot.time += 60
+        robot.look([], 20, yaw=stop * math.pi / 4)
+    assert robot.believed().keys() == names
+
+
+def test_lone_things_that_come_and_go_in_turn_are_no_blindness(seed):
+    robot = Robot(seed=seed, detection=0.9)
+    for each in SHELF:
+        robot.look([each], 30)
+        robot.look([], 40)
+        assert not robot.believed()
+    robot.look(ELSEWHERE[:1] + [thing(3.5, y, category="desk") for y in (-1, 0, 1)], 30)
+    robot.look([], 100)
+    assert len(robot.believed()) == 4
+
+
 def test_a_covered_lens_writes_nothing_off(seed):
     robot = Robot(seed=seed, detection=0.9)
     robot.look(SHELF, 50)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from copy import deepcopy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -19,7 +18,8 @@ if TYPE_CHECKING:
 @dataclass(slots=True)
 class _Vanished:
     last_seen: float
-    before: Existence | None  # As it was before these misses, while they count against it.
+    first_miss: float
+    before: Existence | None = None  # As it was before these misses, while they count against it.
     likelihood: float = 1.0  # Of the misses, were it there and the sensor working.
 
 
@@ -32,17 +32,15 @@ class Blindness:
 
     def __init__(self) -> None:
         self.vanished: dict[Track, _Vanished] = {}
-        self.sees_others = False  # Whether it has sighted anything during the run.
-        self.last_miss = -math.inf
+        self.blind_to: list[Track] = []  # Those whose misses are likelier to have one cause.
+        self.last_miss = self.last_hit = -math.inf
         self._eldest = math.inf  # The earliest birth of a thing that this frame shows.
+        self._since = -math.inf  # When that cause began.
 
     @property
-    def blind(self) -> bool:
-        """Whether the run is likelier to have one cause."""
-        each_gone = math.prod(
-            assume.MOVED + (1 - assume.MOVED) * each.likelihood for each in self.vanished.values()
-        )
-        return each_gone < assume.BLIND
+    def sees_others(self) -> bool:
+        """Whether it has seen anything since then."""
+        return self.last_hit >= self._since
 
     def missed(self, track: Track, since: float) -> float:
         """The chance of a thing's misses since a time, were it there and the sensor working."""
@@ -50,38 +48,52 @@ class Blindness:
             return each.likelihood if self.last_miss >= since else 1.0
         return track.existence.miss_likelihood if track.existence.time >= since else 1.0
 
-    def look(self, sighted: Sighted, interval: float, now: float) -> None:
+    def look(self, sighted: Sighted, now: float) -> None:
         """Take in what a frame shows, before its tracks do."""
         births = [t.birth_time for t, (_, found) in sighted.items() if found and t.confirmed]
         self._eldest = eldest = min(births, default=math.inf)
-        if not self.vanished:
-            self.sees_others = False
-        elif interval > assume.VISIT_GAP or (births and now - self.last_miss > assume.VISIT_GAP):
-            self.vanished = {}
-        elif births:
-            self.vanished = {
-                t: each for t, each in self.vanished.items() if each.last_seen < eldest
-            }
-            self.sees_others = True
+        if births:
+            self.last_hit = now
+        if now - self.last_miss > assume.BLIND_SECONDS:
+            eldest = -math.inf
+        if self.vanished and eldest < math.inf:
+            self.vanished = {t: e for t, e in self.vanished.items() if e.last_seen < eldest}
+            self._weigh()
 
     def excuse(self, missed: list[Track], context: FrameContext) -> tuple[list[Track], list[Track]]:
         """Of a frame's misses, those that count, and the tracks whose earlier ones no longer do."""
-        doubtful = {track for track in missed if track.last_seen < self._eldest}
-        for track in missed:
-            new = track in doubtful and track not in self.vanished
-            if new and track.is_landmark and not track.has_left(context.now):
-                self.vanished[track] = _Vanished(track.last_seen, None)
-            if each := self.vanished.get(track):
-                each.likelihood *= (1 - context[track].p_detection) ** context.look
-                self.last_miss = context.now
-        if not (doubtful and self.blind):
-            for track in doubtful & self.vanished.keys():
-                record = self.vanished[track]
-                record.before = record.before or deepcopy(track.existence)
+        doubtful, now = [track for track in missed if track.last_seen < self._eldest], context.now
+        if not doubtful:
             return missed, []
+        for track in doubtful:
+            each = self.vanished.get(track)
+            if each is None or each.last_seen < track.last_seen:
+                if not track.is_landmark or track.has_left(now):
+                    continue
+                each = self.vanished[track] = _Vanished(track.last_seen, now)
+            each.likelihood *= (1 - context[track].p_detection) ** context.look
+            self.last_miss = now
+        self._weigh()
+        counted = [track for track in missed if track.last_seen >= min(self._since, self._eldest)]
+        for track in counted:
+            if (each := self.vanished.get(track)) and not each.before:
+                each.before = track.existence.copy()
         restored = []
-        for track, each in self.vanished.items():
+        for track in self.blind_to:
+            each = self.vanished[track]
             if each.before and track.last_seen == each.last_seen:
                 track.existence, each.before = each.before, None
                 restored.append(track)
-        return [track for track in missed if track not in doubtful], restored
+        return counted, restored
+
+    def _weigh(self) -> None:
+        """The cause began with the first of the misses, or after the last that was seen of any."""
+        run, self.blind_to, self._since = self.vanished.items(), [], -math.inf
+        if run:
+            latest = max(each.last_seen for _, each in run)
+            for since in min(each.first_miss for _, each in run), math.nextafter(latest, math.inf):
+                together = {t: e.likelihood for t, e in run if e.last_seen < since <= e.first_miss}
+                gone = math.prod(assume.MOVED + (1 - assume.MOVED) * m for m in together.values())
+                if gone < assume.BLIND:
+                    self.blind_to += together
+                    self._since = max(self._since, since)

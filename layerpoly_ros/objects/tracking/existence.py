@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from layerpoly_ros.geometry.gaussians import Point, greater, lesser
 from layerpoly_ros.objects.tracking import detection_probability
@@ -41,6 +41,9 @@ class Existence:
         return (
             self.resting + self.moving < assume.RETURN**2 and self.miss_likelihood < assume.VACANT
         )
+
+    def copy(self) -> Existence:
+        return replace(self, viewpoints=[list(counts) for counts in self.viewpoints])
 
     def presence(self, now: float) -> tuple[float, float]:
         """The chances that it rests where it did, and that it is on its course.

@@ -114,6 +114,7 @@ RECALL = 10.0  # Looks for which an error, or a rate of detection, lasts.
 VIEWPOINT = 0.5  # Radians, or log range, over which a thing looks alike.
 JITTER = 0.015  # The same, by which a sensor that stands still seems to move.
 BLIND = 1e-4  # The chance that a run of misses has one cause. Three things vanishing are rarer.
+BLIND_SECONDS = 600.0  # Without a miss, after which such a run is over.
 SIGHT = 10.0  # Metres to which a camera sees, where `view` does not say and it has seen no further.
 
 # Poses

@@ -125,7 +125,7 @@ class Tracker:
         if not (jump := registration.watch(sighted, nearby, context)):
             drift.correct_drift(frame, sensor, sighted)
 
-        sensor.blindness.look(sighted, interval, now)
+        sensor.blindness.look(sighted, now)
         self._update(context, sighted, dict(zip(measurements, birth_intensity, strict=True)))
         shown = self._miss(context, nearby, sighted, screens)
 
