@@ -121,14 +121,16 @@ class ObjectMemory(Queries):
             labels = frozenset(map(self.words.spelling, checked.frame.classes))
             checked = checked._replace(frame=checked.frame._replace(classes=labels))
         kept, screens, rows = self._measure(checked)
-        was_blind, now = self.blind(), self.now
+        blindness, now = self._tracker.sensors[sensor].blindness, self.now
+        was_blind = bool(blindness.blind_to)
         changes = self._tracker.step(checked.frame, interval, kept, screens)
-        self._read(checked, dict(zip(rows, changes.identities, strict=True)))
+        if checked.readings:
+            self._read(checked, dict(zip(rows, changes.identities, strict=True)))
         self._recognise(changes, beliefs)
         corrections.uphold(changes, now)
         self._tracker.track_table.close(now)
-        if not was_blind and (cause := self.blind()):
-            self._warn(cause)
+        if blindness.blind_to and not was_blind:
+            self._warn(self.blind())
         self._rehouse(changes.shifted)
         self.events.stamp = checked.frame.stamp
         names = [""] * checked.given
@@ -137,7 +139,7 @@ class ObjectMemory(Queries):
                 names[row] = self.words.name(track.number)
                 if track.placed and not track.thing.held:
                     self._locate(track, place)
-        if not self._tracker.sensors[sensor].blindness.blind_to:
+        if not blindness.blind_to:
             showing = (track.thing.place for track in changes.identities if track)
             self._coverage.look(checked.frame, place, showing, now)
         self._commit(sensor, changes)
@@ -193,7 +195,7 @@ class ObjectMemory(Queries):
             track.thing.name = fields.name(text, "a name")
         except Refused as refusal:
             raise QueryError(str(refusal)) from None
-        track.confirmed = track.thing.touched = True
+        track.confirmed = track.thing.pinned = True
         return self._corrected(track)
 
     def pick_up(self, name: str) -> RememberedObject:

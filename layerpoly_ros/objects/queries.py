@@ -370,7 +370,7 @@ class Queries:
 
 def _only_faded(track: Track, now: float) -> bool:
     """Whether nothing but time speaks against a thing, so its spot is still the best guess."""
-    stays = track.placed and (track.is_landmark or track.thing.touched)
+    stays = track.placed and (track.is_landmark or track.thing.pinned)
     denied = track.thing.removed_until > -math.inf or track.existence.real < BELIEVED
     return stays and not denied and not track.has_left(now)
 

@@ -34,11 +34,11 @@ def record_of(words: Vocabulary) -> Record:
 def fits(tables: Tables, words: Vocabulary) -> bool:
     """Whether the attributes that sightings have read still have the same states."""
     states = words.attributes.states
-    return all(tuple(row["states"]) == states.get(row["attribute"]) for row in _evidence(tables))
+    return all(tuple(row["states"]) == states.get(row["attribute"]) for row in _readings(tables))
 
 
-def _evidence(tables: Tables) -> list[schema.Row]:
-    return [each for row in tables["tracks"].values() for each in row["thing"]["evidence"]]
+def _readings(tables: Tables) -> list[schema.Row]:
+    return [each for row in tables["tracks"].values() for each in row["thing"]["readings"]]
 
 
 def subject(record: Record) -> tuple[str, str, str, list[str]]:
@@ -54,7 +54,7 @@ def migrated(stored: Stored, store: str, model: Model, texts: Iterable[str]) -> 
     tables = migrations.upgraded(stored, classes, store)
     relations = {(link[0],) for row in tables["told"].values() for link in row["links"]}
     paths = [(kind,), (kind, attribute), *((kind, attribute, each) for each in classes), *relations]
-    for name, states in {(row["attribute"], tuple(row["states"])) for row in _evidence(tables)}:
+    for name, states in {(row["attribute"], tuple(row["states"])) for row in _readings(tables)}:
         paths += [(kind, name), *((kind, name, each) for each in states)]
     renames = Renames(texts, paths, strict=False)
     kind, attribute = renames.of(kind), renames.of(kind, attribute)
@@ -119,7 +119,7 @@ def _follow_attributes(
     thing: schema.Row, owner: str, kind: str, words: Vocabulary, renames: Renames, losses: Losses
 ) -> None:
     kept = []
-    for row in thing["evidence"]:
+    for row in thing["readings"]:
         path = kind, row["attribute"]
         if (new := words.attributes.states.get(name := renames.of(*path))) is None:
             losses.update([(f"the attribute {quoted(path[1])}", "remembered object")])
@@ -131,4 +131,4 @@ def _follow_attributes(
         kept.append(
             {**row, "attribute": name, "states": list(new), "pool": schema.POOL.write(pool)}
         )
-    thing["evidence"] = kept
+    thing["readings"] = kept

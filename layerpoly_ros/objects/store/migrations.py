@@ -164,10 +164,8 @@ def _to_format_3(tables: Tables) -> None:
         _rename(row, _TRACK)
         row.update(heading=0.0, oriented=False, face_looks=[row.pop("whole")] * 6)
         row["thing"] = thing = {key: row.pop(key) for key in _THING}
-        touched = bool(thing["given_class"]) or thing["removed_until"] > -math.inf
-        thing.update(
-            first_seen=row["birth_time"], name="", evidence=[], held=False, touched=touched
-        )
+        pinned = bool(thing["given_class"]) or thing["removed_until"] > -math.inf
+        thing.update(first_seen=row["birth_time"], name="", readings=[], held=False, pinned=pinned)
         row.update(map="", seen_by="")
     for row in tables["told"].values():
         row.update(readings={}, released=False)

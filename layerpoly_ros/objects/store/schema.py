@@ -16,9 +16,9 @@ import numpy as np
 
 from layerpoly_ros.detections.pooling import Pool
 from layerpoly_ros.objects.sync.announcer import Account
-from layerpoly_ros.objects.things.attributes import Said
+from layerpoly_ros.objects.things.attributes import Observed
 from layerpoly_ros.objects.things.history import MOST_EVENTS
-from layerpoly_ros.objects.things.thing import Evidence, Thing
+from layerpoly_ros.objects.things.thing import PooledReadings, Thing
 from layerpoly_ros.objects.tracking.class_motion import ClassMotion
 from layerpoly_ros.objects.tracking.clock import SensorClock
 from layerpoly_ros.objects.tracking.detection_probability import LOOKS
@@ -131,8 +131,8 @@ EXISTENCE = Schema(
     ),
 )
 POOL = Schema(Pool, frames="frames", logs=Column("logs", packed, unpacked))
-EVIDENCE = Schema(
-    Evidence,
+POOLED_READINGS = Schema(
+    PooledReadings,
     attribute="attribute",
     sensor="sensor",
     states="states",
@@ -147,13 +147,13 @@ THING = Schema(
     place="place",
     next_place="next_place",
     next_place_frames="next_place_frames",
-    evidence=Column(
-        "evidence",
-        lambda items: list(map(EVIDENCE.write, items)),
-        lambda rows: list(map(EVIDENCE.read, rows)),
+    readings=Column(
+        "readings",
+        lambda items: list(map(POOLED_READINGS.write, items)),
+        lambda rows: list(map(POOLED_READINGS.read, rows)),
     ),
     held="held",
-    touched="touched",
+    pinned="pinned",
     given_class="given_class",
     removed_at="removed_at",
     removed_until="removed_until",
@@ -233,8 +233,10 @@ ACCOUNT = Schema(
     links=Column("links", list, lambda links: [(kind, other) for kind, other in links]),
     readings=Column(
         "readings",
-        lambda said: {key: [each.attribute, packed(each.likelihood)] for key, each in said.items()},
-        lambda rows: {key: Said(name, unpacked(text)) for key, (name, text) in rows.items()},
+        lambda observed: {
+            key: [each.attribute, packed(each.likelihood)] for key, each in observed.items()
+        },
+        lambda rows: {key: Observed(name, unpacked(text)) for key, (name, text) in rows.items()},
     ),
     released="released",
 )

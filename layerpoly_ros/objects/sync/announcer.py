@@ -21,7 +21,7 @@ from layerpoly_ros.detections.pooling import SILENT, WINDOW
 from layerpoly_ros.geometry.gaussians import Point
 from layerpoly_ros.objects.places.rooms import Rooms
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
-from layerpoly_ros.objects.things.attributes import Said
+from layerpoly_ros.objects.things.attributes import Observed
 from layerpoly_ros.objects.tracking.parameters import VISIT_GAP
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.world.parts import REMEMBERED
@@ -48,7 +48,7 @@ class Account:
     position: Point
     likelihood: np.ndarray
     links: list[Link] = field(default_factory=list)
-    readings: dict[str, Said] = field(default_factory=dict)
+    readings: dict[str, Observed] = field(default_factory=dict)
     released: bool = False
 
     def like(self, other: Account, shift: float, sway: float) -> bool:
@@ -97,7 +97,7 @@ class ObjectAnnouncer(Announcer[_About]):
         self._unheard: set[int] = set()  # Those whose last announcement was refused.
         self._round: list[int] = []
         self._orphans: dict[int, None] = {}
-        self._present: dict[int, tuple[float, dict[str, Said]]] = {}
+        self._present: dict[int, tuple[float, dict[str, Observed]]] = {}
 
     def changed(self, number: int) -> None:
         """Hear that an object may differ from what was told."""
@@ -116,9 +116,9 @@ class ObjectAnnouncer(Announcer[_About]):
                 return
         self.changed(track.number)
 
-    def read(self, number: int, said: dict[str, Said], now: float) -> None:
+    def read(self, number: int, observed: dict[str, Observed], now: float) -> None:
         """Hear what a sighting says of attributes that change. It is sent at once, or never."""
-        self._present[number] = now, {**self._present.get(number, (now, {}))[1], **said}
+        self._present[number] = now, {**self._present.get(number, (now, {}))[1], **observed}
 
     def dropped(self, number: int, heir: int = 0) -> None:
         """Hear that an object is not believed, is no more, or has been merged into `heir`."""
@@ -199,9 +199,9 @@ class ObjectAnnouncer(Announcer[_About]):
             present, self._present = self._present, {}
             if observations := [
                 each
-                for number, (time, said) in present.items()
+                for number, (time, observed) in present.items()
                 if self.holds(number) and now - time < VISIT_GAP
-                for each in self._words.readings(number, said)
+                for each in self._words.readings(number, observed)
             ]:
                 self.send({"observations": observations}, _About())
 

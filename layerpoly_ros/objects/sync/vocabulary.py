@@ -14,7 +14,7 @@ from layerpoly_ros.detections.scores import Scores, plain, score_model
 from layerpoly_ros.errors import InputError, Refused, quoted
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects.options import MemoryOptions
-from layerpoly_ros.objects.things.attributes import Attributes, Said
+from layerpoly_ros.objects.things.attributes import Attributes, Observed
 from layerpoly_ros.world.parts import REMEMBERED
 
 _SIGHTED = "sighted:"  # Starts the id of what sightings say of an attribute.
@@ -69,7 +69,7 @@ class Vocabulary:
         variable = self.variable(number)
         return [{"id": REMEMBERED + variable, "variable": variable, "likelihood": values.tolist()}]
 
-    def readings(self, number: int, said: Mapping[str, Said]) -> list[dict[str, Any]]:
+    def readings(self, number: int, observed: Mapping[str, Observed]) -> list[dict[str, Any]]:
         """The observations of an object's attributes."""
         return [
             {
@@ -77,7 +77,7 @@ class Vocabulary:
                 "variable": f"{self.name(number)}.{attribute}",
                 "likelihood": values.tolist(),
             }
-            for key, (attribute, values) in said.items()
+            for key, (attribute, values) in observed.items()
         ]
 
     def claim(self, name: str, kind: str) -> list[dict[str, Any]]:

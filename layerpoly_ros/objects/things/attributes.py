@@ -12,7 +12,7 @@ from layerpoly_ros.detections.pooling import Pool
 from layerpoly_ros.errors import Refused, unknown
 from layerpoly_ros.model.numeric import NumericSensor, rows_for
 from layerpoly_ros.model.schema import Model
-from layerpoly_ros.objects.things.thing import Evidence, Thing
+from layerpoly_ros.objects.things.thing import PooledReadings, Thing
 from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.settings import Settings
@@ -39,7 +39,7 @@ class Reading(NamedTuple):
     likelihood: np.ndarray
 
 
-class Said(NamedTuple):
+class Observed(NamedTuple):
     """An observation of one of a thing's attributes, as a world is told it."""
 
     attribute: str
@@ -82,45 +82,49 @@ class Attributes:
         Those of an attribute that changes are pooled over a moment, and each visit has its own.
         """
         for attribute, sensor, likelihood in readings:
-            evidence, changes = (
-                self._evidence(thing, name, attribute, sensor),
+            pooled, changes = (
+                self._pooled(thing, name, attribute, sensor),
                 attribute in self.changing,
             )
-            if changes and now - evidence.time > assume.VISIT_GAP:
-                evidence.id, evidence.pool = (
+            if changes and now - pooled.time > assume.VISIT_GAP:
+                pooled.id, pooled.pool = (
                     f"{self._id(name, attribute, sensor)}@{now:.0f}",
                     Pool(),
                 )
-            evidence.pool.add(likelihood, int(assume.RECALL) if changes else assume.LABELS)
-            evidence.time = now
+            pooled.pool.add(likelihood, int(assume.RECALL) if changes else assume.LABELS)
+            pooled.time = now
 
     def absorb(self, keep: Thing, name: str, drop: Thing) -> None:
         """Pool what two sets of frames said of the fixed attributes of the object `name`."""
-        for each in drop.evidence:
+        for each in drop.readings:
             if each.attribute not in self.changing:
-                ours = self._evidence(keep, name, each.attribute, each.sensor)
+                ours = self._pooled(keep, name, each.attribute, each.sensor)
                 ours.pool.absorb(each.pool, assume.LABELS)
 
-    def fixed(self, track: Track, name: str) -> dict[str, Said]:
+    def fixed(self, track: Track, name: str) -> dict[str, Observed]:
         """By id, the observations that can be sent again at any time."""
-        said = {e.id: _said(e) for e in track.thing.evidence if e.attribute not in self.changing}
+        observed = {
+            e.id: _observed(e) for e in track.thing.readings if e.attribute not in self.changing
+        }
         for sensor, attribute in self._sizes if any(track.size) else ():
             value = _SIZES[sensor](max(track.size[:2]), min(track.size[:2]), track.size[2])
             reading = self.read({"attribute": attribute, "sensor": sensor, "value": value})
-            said[f"{self._id(name, attribute, sensor)}/box"] = Said(attribute, reading.likelihood)
-        return said
+            observed[f"{self._id(name, attribute, sensor)}/box"] = Observed(
+                attribute, reading.likelihood
+            )
+        return observed
 
-    def present(self, thing: Thing, since: float) -> dict[str, Said]:
+    def present(self, thing: Thing, since: float) -> dict[str, Observed]:
         """By id, the observations of attributes that change, with a reading since that time."""
-        changing = (each for each in thing.evidence if each.attribute in self.changing)
-        return {each.id: _said(each) for each in changing if each.time >= since}
+        changing = (each for each in thing.readings if each.attribute in self.changing)
+        return {each.id: _observed(each) for each in changing if each.time >= since}
 
     def belief(self, thing: Thing, attribute: str) -> np.ndarray:
         """From the thing's own readings, for want of a world's."""
         weights = self.priors[attribute]
-        for each in thing.evidence:
+        for each in thing.readings:
             if each.attribute == attribute:
-                weights = weights * _said(each).likelihood
+                weights = weights * _observed(each).likelihood
         return np.asarray(weights / (weights.sum() or 1.0))
 
     def positions(self, where: Mapping[str, Any]) -> dict[str, int]:
@@ -134,20 +138,20 @@ class Attributes:
             found[attribute] = states.index(state)
         return found
 
-    def _evidence(self, thing: Thing, name: str, attribute: str, sensor: str) -> Evidence:
-        for each in thing.evidence:
+    def _pooled(self, thing: Thing, name: str, attribute: str, sensor: str) -> PooledReadings:
+        for each in thing.readings:
             if (each.attribute, each.sensor) == (attribute, sensor):
                 return each
         states, key = list(self.states[attribute]), self._id(name, attribute, sensor)
-        thing.evidence.append(Evidence(attribute, sensor, states, key, -np.inf))
-        return thing.evidence[-1]
+        thing.readings.append(PooledReadings(attribute, sensor, states, key, -np.inf))
+        return thing.readings[-1]
 
     def _id(self, name: str, attribute: str, sensor: str) -> str:
         return f"{self._prefix}{name}.{attribute}" + f"/{sensor}" * bool(sensor)
 
 
-def _said(evidence: Evidence) -> Said:
-    return Said(evidence.attribute, evidence.pool.likelihood(assume.READINGS))
+def _observed(pooled: PooledReadings) -> Observed:
+    return Observed(pooled.attribute, pooled.pool.likelihood(assume.READINGS))
 
 
 def _names(sensor: NumericSensor, states: Sequence[str]) -> bool:

@@ -35,14 +35,14 @@ def rename(track: Track, category: str) -> None:
 
 def vouch(track: Track) -> None:
     """Take a thing for real, and keep it for good."""
-    track.confirmed = track.thing.touched = True
+    track.confirmed = track.thing.pinned = True
     track.existence.log_odds_real = max(track.existence.log_odds_real, _NAMED_LOG_ODDS)
 
 
 def remove(track: Track, since: float) -> None:
     """Deny that a thing exists, for as long as whatever caused its sightings is there."""
     track.thing.given_class, track.thing.held = "", False
-    track.confirmed = track.thing.touched = True
+    track.confirmed = track.thing.pinned = True
     track.thing.removed_at = since
     _deny(track)
 
@@ -64,7 +64,7 @@ def uphold(changes: Changes, now: float) -> None:
         denied, other = sorted((keep, drop), key=lambda track: -track.thing.removed_until)
         keep.thing.given_class = keep.thing.given_class or drop.thing.given_class
         keep.thing.name = keep.thing.name or drop.thing.name
-        keep.thing.touched |= drop.thing.touched
+        keep.thing.pinned |= drop.thing.pinned
         if now < other.thing.removed_until or (
             now < denied.thing.removed_until
             and other.thing.first_seen > denied.thing.removed_at

@@ -80,7 +80,7 @@ class Identity:
 
     def _is_too_soon(self, old: Track, new: Track) -> bool:
         """Whether readings are still coming in, or other things have yet to bear the sensor out."""
-        if any(e.attribute in self._priors and e.pool.frames < WINDOW for e in new.thing.evidence):
+        if any(e.attribute in self._priors and e.pool.frames < WINDOW for e in new.thing.readings):
             return True
         if not any(old in each.blindness.vanished for each in self._tracker.sensors.values()):
             return False

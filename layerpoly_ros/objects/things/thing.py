@@ -9,7 +9,7 @@ from layerpoly_ros.detections.pooling import Pool
 
 
 @dataclass(slots=True, eq=False)
-class Evidence:
+class PooledReadings:
     """What one sensor's readings say of one attribute, pooled so that like frames count once."""
 
     attribute: str
@@ -29,9 +29,9 @@ class Thing:
     place: str = ""
     next_place: str = ""
     next_place_frames: int = 0
-    evidence: list[Evidence] = field(default_factory=list)
+    readings: list[PooledReadings] = field(default_factory=list)
     held: bool = False  # The robot has it.
-    touched: bool = False  # A person or the robot has said something of it, so it is never dropped.
+    pinned: bool = False  # A person or the robot has said something of it, so it is never dropped.
     given_class: str = ""  # See `corrections` for these three.
     removed_at: float = -math.inf
     removed_until: float = -math.inf

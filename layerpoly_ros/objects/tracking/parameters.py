@@ -93,6 +93,7 @@ CLEARANCE = 2.0  # Seconds of a sensor's travel, at which it typically first see
 # False sightings
 # The density of new things: a few in a view, seen once in some tens of frames.
 BIRTH_INTENSITY = 0.1
+FAINT = 0.1  # The least chance for which a track is kept while unseen, if it was never believed.
 RECURRING = 0.5  # The chance that whatever caused an unexplained sighting stays.
 QUIET = 0.2  # Unexplained sightings of a class in a frame, at which half of them are clutter.
 BIRTH_LOG_ODDS = -0.8  # The log odds that what stays is a real thing, before its scores.

@@ -183,7 +183,7 @@ class Track:
     def exists(self, now: float) -> float:
         """The probability that it is a real thing, and at `position` now."""
         thing = self.thing
-        if thing.touched and (
+        if thing.pinned and (
             now < thing.removed_until or thing.held or (thing.given_class and not self.sightings)
         ):
             return float(now >= thing.removed_until)  # On a person's word, or the robot's.

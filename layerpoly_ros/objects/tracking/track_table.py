@@ -12,7 +12,7 @@ from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.spatial_index import SpatialIndex
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 
-_MOST_GONE = 1000  # Things that have gone or faded keep their ids, besides those that were touched.
+_MOST_GONE = 1000  # Things that have gone or faded keep their ids, besides the pinned ones.
 _LATELY = 60.0  # Seconds after its last miss, in which a jump or a merge may still claim one.
 
 
@@ -40,7 +40,7 @@ class TrackTable:
         self.held: dict[Track, None] = {}  # These are in neither index.
         # Those that may give way, in that order: passers-by, things that have left, and faded ones.
         self._spare: tuple[dict[Track, None], ...] = {}, {}, {}
-        self._gone: set[Track] = set()  # The spare ones, and those like them that were touched.
+        self._gone: set[Track] = set()  # The spare ones, and those like them that are pinned.
         self._due: dict[int, float] = {}
         self._calendar: list[tuple[float, int]] = []
 
@@ -102,17 +102,18 @@ class TrackTable:
             self.index.discard(track)
             return
         self.held.pop(track, None)
-        if exists >= assume.RETURN:
-            next_step = BELIEVED if exists >= BELIEVED else assume.RETURN
+        least = assume.RETURN if track.confirmed else assume.FAINT
+        if exists >= least:
+            next_step = BELIEVED if exists >= BELIEVED else least
             self._schedule(track, now + track.existence.holds_for(exists / next_step, now))
         elif now < thing.removed_until:  # It stays, to take the sightings.
             self._schedule(track, thing.removed_until)
-        elif thing.touched or (
+        elif thing.pinned or (
             track.placed and (track.is_landmark or (track.confirmed and track.p_moving <= 0.5))
         ):
             left = track.has_left(now)
             self._gone.add(track)
-            if not thing.touched:
+            if not thing.pinned:
                 self._spare[track.is_landmark * (2 - left)][track] = None
             if sum(map(len, self._spare)) > _MOST_GONE:
                 self._drop_spare((track,))

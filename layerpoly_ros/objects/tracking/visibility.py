@@ -88,7 +88,7 @@ def hidden(
     found = set()
     for row, column in blocked_pairs([track.position for track in tracks], boxes, origin, _EDGE):
         track, other = tracks[row], every[column]
-        if other is track or track in found or 2 * _bulk(other, origin) < _bulk(track, origin):
+        if other is track or track in found:
             continue
         if isinstance(other, Track):
             if not (other.placed if other.last_seen == now else other.exists(now) >= BELIEVED):
@@ -96,7 +96,8 @@ def hidden(
             stood, sight = other.static.since <= track.last_seen, [track.position]
             if stood and blocked_pairs(sight, [boxes[column]], track.seen_from, _EDGE):
                 continue
-        found.add(track)
+        if 2 * _bulk(other, origin) >= _bulk(track, origin):
+            found.add(track)
     return found
 
 
