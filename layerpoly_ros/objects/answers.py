@@ -52,12 +52,13 @@ class RememberedObject(_Unpacked):
         thing.__dict__.update(more)
         return thing
 
-    def _asdict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
+        """All that it has, where `_asdict` gives the ten fields."""
         more = {key: getattr(self, key) for key in _MORE}
-        return {**super()._asdict(), **more, "attributes": dict(self.attributes)}
+        return {**self._asdict(), **more, "attributes": dict(self.attributes)}
 
     def _replace(self, **fields: Any) -> RememberedObject:
-        return RememberedObject(**{**self._asdict(), **fields})
+        return RememberedObject(**{**self.to_dict(), **fields})
 
 
 _MORE = "map", "name", "held", "age", "attributes"

@@ -175,6 +175,7 @@ class ObjectMemory(Queries):
                     self._warn(f"skipped a reading from {quoted(checked.frame.sensor)}: {refusal}")
             if readings and (track := tracks.get(row)):
                 attributes.note(track.thing, self.words.name(track.number), readings, self.now)
+                self._announcer.changed(track.number)
                 if said := attributes.present(track.thing, self.now):
                     self._announcer.read(track.number, said, self.now)
 
@@ -192,9 +193,12 @@ class ObjectMemory(Queries):
         """Give an object a name, by which it is also found. "" takes it back. Raises QueryError."""
         track = self._track(name)
         try:
-            track.thing.name = fields.name(text, "a name")
+            text = fields.name(text, "a name")
         except Refused as refusal:
             raise QueryError(str(refusal)) from None
+        if self.words.number(text):
+            raise QueryError(f"the name {quoted(text)} has the form of an id")
+        track.thing.name = text
         track.confirmed = track.thing.pinned = True
         return self._corrected(track)
 

@@ -59,9 +59,11 @@ class ObjectMap:
 
     def observe(self, frame: Mapping[str, Any], place: str = "") -> list[str]:
         """Take in a frame, or raise Refused and change nothing. Gives each sighting's object."""
+        before = self.memory.now
         names = self.memory.observe(frame, place, self._belief)
-        if self._timed and self.memory.now > 0:
-            self.world.expire(self.memory.now)
+        # A slow detector's stamp would take the world's clock back, and count that time twice.
+        if self._timed and self.memory.now > before and self.memory.events.stamp > 0:
+            self.world.expire(self.memory.events.stamp)
         self._feed()
         return names
 

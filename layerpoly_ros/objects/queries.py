@@ -98,7 +98,7 @@ class Queries:
         ]
 
     def object(self, name: str, beliefs: Beliefs | None = None) -> RememberedObject:
-        """One object by its id or name. Raises QueryError if it is not remembered."""
+        """One object by its id, its name or an id that was merged into it. Raises QueryError."""
         return self._describe(self._track(name), beliefs)
 
     def find(
@@ -217,6 +217,9 @@ class Queries:
         if track is None and named:
             both = listed(self.words.name(each.number) for each in named)
             raise QueryError(f"several things are named {quoted(name)}; give one id of {both}")
+        for event in reversed(self.events.events) if track is None else ():
+            if event.id == name and event.into:
+                return self._track(event.into)
         if track is None or not track.placed:
             ids = [self.words.name(t.number) for t in tracks.values() if t.exists(self.now)]
             raise QueryError(unknown("object", name, [*self._names(), *ids]))

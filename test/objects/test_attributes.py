@@ -192,3 +192,32 @@ def test_a_numeric_sensor_named_height_reads_the_box(tmp_path):
     unsure = {"scores": {"valve": 0.5, "pump": 0.5}}
     robot.look([thing(2, y, size=[0.3, 0.3, z]) | unsure for y, z in ((0, 0.25), (1, 0.7))], 30)
     assert [each.category for each in robot.believed().values()] == ["valve", "pump"]
+
+
+@pytest.mark.parametrize("before", [0, 65])
+def test_one_reading_among_many_plain_frames_counts(robot, before):
+    for _ in range(before):
+        robot.look([valve()])
+    robot.look([valve(colour(0.9), state(0.9))])
+    for _ in range(0 if before else 5):
+        robot.look([valve()])
+    [found] = robot.map.objects()
+    assert (found.attributes["colour"]["red"], found.attributes["state"]["open"]) == pytest.approx(
+        (0.9, 0.9), abs=0.001
+    )
+
+
+def test_a_changing_state_counts_once_while_its_thing_is_recognised(robot):
+    robot.look([valve(), PUMP], 30)
+    robot.time += 86400
+    robot.look([valve(state(0.6), y=-0.9), PUMP], 60)
+    assert set(robot.believed()) == {"object1", "object2"}
+    assert robot.world.belief("object1.state")["open"] == pytest.approx(9 / 13, abs=0.005)
+
+
+def test_the_worlds_clock_follows_the_stamps_and_not_the_memorys_own_time(robot):
+    robot.map.add("pump", (9, 9, 0))
+    robot.time = 1.7e9
+    robot.look([valve(state(0.9))], 30)
+    robot.world.apply({"stamp": robot.time})
+    assert robot.world.belief("object2.state")["open"] > 0.97

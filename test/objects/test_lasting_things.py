@@ -52,6 +52,7 @@ def test_a_thing_that_turns_up_elsewhere_keeps_its_id_and_name(furnished, spot_f
     assert robot.map.history()[-1].from_position == pytest.approx(CUP["position"], abs=0.05)
     merges = [each.into for each in robot.map.history() if each.change == "merged"]
     assert merges == [name] * (not spot_first)
+    assert spot_first or robot.map.pick_up("object4").id == name
 
 
 @pytest.mark.parametrize(
@@ -206,6 +207,8 @@ def test_a_thing_is_still_held_after_a_restart_and_a_ride_in_the_lift(tmp_path):
         (lambda objects: objects.add("cup", (1, 2, 3), map="grund"), "mean 'ground'"),
         (lambda objects: objects.find(map="grund"), "mean 'ground'"),
         (lambda objects: objects.set_name("object1", 7), "must be text"),
+        (lambda objects: objects.set_name("object1", "object2"), "form of an id"),
+        (lambda objects: objects.find(where="red"), "where must map"),
         (lambda objects: objects.pick_up("object2"), "was removed"),
     ],
 )
@@ -214,10 +217,10 @@ def test_a_bad_call_names_its_fault_and_changes_nothing(call, message):
     for _ in range(10):
         robot.map.observe(robot.frame([CUP, BOOK]) | {"map": "ground"})
     robot.map.remove("object2")
-    before = [each._asdict() for each in robot.map.objects(0)], robot.map.history()
+    before = [each.to_dict() for each in robot.map.objects(0)], robot.map.history()
     with pytest.raises(QueryError, match=message):
         call(robot.map)
-    assert ([each._asdict() for each in robot.map.objects(0)], robot.map.history()) == before
+    assert ([each.to_dict() for each in robot.map.objects(0)], robot.map.history()) == before
 
 
 def test_an_object_unpacks_into_its_ten_fields_and_keeps_the_rest():
@@ -226,7 +229,8 @@ def test_an_object_unpacks_into_its_ten_fields_and_keeps_the_rest():
     found = robot.map.set_name("object1", "mine")
     name, *_, sightings = found
     assert (len(found), name, sightings) == (10, "object1", found.sightings)
-    copies = pickle.loads(pickle.dumps(found)), RememberedObject(**found._asdict())
+    assert tuple(found._asdict()) == found._fields
+    copies = pickle.loads(pickle.dumps(found)), RememberedObject(**found.to_dict())
     assert [each.name for each in (*copies, found._replace(exists=0.5))] == ["mine"] * 3
     assert RememberedObject(*found).name == RememberedObject._make(found).name == ""
 
@@ -250,3 +254,48 @@ def test_a_world_lets_go_only_of_what_nobody_else_has_spoken_of():
     world.apply({"remove": [f"memory:{name}" for name in "abcdz"]})
     assert [(each.id, each.position) for each in world.individuals()] == [("b", ()), ("c", ())]
     assert not world.waiting()
+
+
+def test_removed_things_give_way_once_their_spots_have_long_been_empty():
+    robot = Robot({"max_objects": 2})
+    robot.look([CUP, BOOK], 20)
+    robot.map.remove("object1")
+    robot.look([BOOK], 50)
+    robot.time += 4 * 3600
+    assert robot.look([BOOK, thing(3, -1, category="tv")], 5) == ["object2", "object3"]
+
+
+def test_two_things_that_a_person_told_apart_are_never_merged():
+    robot = Robot()
+    robot.look([CUP, BOOK, thing(2, -0.6, size=SMALL)], 20)
+    robot.map.set_name("object1", "mine")
+    robot.map.set_name("object3", "yours")
+    robot.map.put_down("yours", (2.02, 0, 1))
+    robot.look([CUP, BOOK], 50)
+    assert {each.name for each in robot.map.objects(0)} == {"", "mine", "yours"}
+
+
+def test_a_thing_that_was_given_another_class_is_not_the_one_that_left(furnished):
+    furnished.map.rename(furnished.cup, "book")
+    furnished.look([MOVED_CUP, BEHIND], 30, **AWAY)
+    name = furnished.map.rename(furnished.map.find("cup")[0].id, "laptop").id
+    furnished.look([BOOK], 30)
+    assert [each.id for each in furnished.map.find("laptop")] == [name]
+
+
+def test_an_added_thing_that_was_put_down_can_be_missed():
+    robot = Robot()
+    robot.look([BOOK], 20)
+    name = robot.map.pick_up(robot.map.add("cup", (9, 9, 1)).id).id
+    robot.look([BOOK])
+    robot.map.put_down(name, CUP["position"])
+    robot.look([BOOK], 30)
+    assert at(robot.believed(), BOOK)
+
+
+def test_things_that_only_the_world_kept_are_in_the_first_frames_map():
+    robot = Robot()
+    for _ in range(2):
+        restarted(robot, {})
+        names = [robot.map.observe(robot.frame([CUP, BOOK]) | {"map": "ground"}) for _ in range(9)]
+        assert names[-1] == list(robot.believed()) == ["object1", "object2"]

@@ -117,11 +117,13 @@ class ObjectAnnouncer(Announcer[_About]):
         self.changed(track.number)
 
     def read(self, number: int, observed: dict[str, Observed], now: float) -> None:
-        """Hear what a sighting says of attributes that change. It is sent at once, or never."""
+        """Hear what a sighting says of attributes that change. It is sent soon, or never."""
         self._present[number] = now, {**self._present.get(number, (now, {}))[1], **observed}
 
     def dropped(self, number: int, heir: int = 0) -> None:
         """Hear that an object is not believed, is no more, or has been merged into `heir`."""
+        if heir and (fresh := self._present.pop(number, None)):
+            self.read(heir, fresh[1], fresh[0])
         if number not in self.told:
             self._dirty.pop(number, None)
             return
@@ -196,12 +198,12 @@ class ObjectAnnouncer(Announcer[_About]):
     def _tell_present(self, now: float) -> None:
         """An observation is of the time at which the world gets it, so a late one would mislead."""
         if self._present and not (self._again or self._dirty):
-            present, self._present = self._present, {}
+            fresh = {n: each for n, each in self._present.items() if now - each[0] < VISIT_GAP}
+            self._present = {n: each for n, each in fresh.items() if not self.holds(n)}
             if observations := [
                 each
-                for number, (time, observed) in present.items()
-                if self.holds(number) and now - time < VISIT_GAP
-                for each in self._words.readings(number, observed)
+                for number in filter(self.holds, fresh)
+                for each in self._words.readings(number, fresh[number][1])
             ]:
                 self.send({"observations": observations}, _About())
 

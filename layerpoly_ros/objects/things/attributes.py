@@ -9,7 +9,7 @@ import numpy as np
 
 from layerpoly_ros.detections.fields import mapping
 from layerpoly_ros.detections.pooling import Pool
-from layerpoly_ros.errors import Refused, unknown
+from layerpoly_ros.errors import Refused, quoted, unknown
 from layerpoly_ros.model.numeric import NumericSensor, rows_for
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects.things.thing import PooledReadings, Thing
@@ -95,11 +95,13 @@ class Attributes:
             pooled.time = now
 
     def absorb(self, keep: Thing, name: str, drop: Thing) -> None:
-        """Pool what two sets of frames said of the fixed attributes of the object `name`."""
+        """Pool what two sets of frames said of the object `name`. Of a change, the later."""
         for each in drop.readings:
+            ours = self._pooled(keep, name, each.attribute, each.sensor)
             if each.attribute not in self.changing:
-                ours = self._pooled(keep, name, each.attribute, each.sensor)
                 ours.pool.absorb(each.pool, assume.LABELS)
+            elif each.time > ours.time:
+                ours.id, ours.time, ours.pool = each.id, each.time, each.pool
 
     def fixed(self, track: Track, name: str) -> dict[str, Observed]:
         """By id, the observations that can be sent again at any time."""
@@ -129,6 +131,8 @@ class Attributes:
 
     def positions(self, where: Mapping[str, Any]) -> dict[str, int]:
         """For each attribute, the position of the state that is asked for. Raises Refused."""
+        if not isinstance(where, Mapping):
+            raise Refused(f"where must map attributes to states, not {quoted(where)}")
         found = {}
         for attribute, state in where.items():
             if attribute not in self.states:

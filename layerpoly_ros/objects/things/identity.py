@@ -95,7 +95,7 @@ class Identity:
             return 0.0
         if not (old.has_left(now, BELIEVED) and _is_found(new, now)) or (was.name and found.name):
             return 0.0
-        if was.removed_until > -math.inf:
+        if was.removed_until > -math.inf or len({was.given_class, found.given_class} - {""}) > 1:
             return 0.0
         distance = math.dist(old.position, new.position) if old.map == new.map else assume.FLOOR
         # The more of a class moves about, the more of what turns up is passing by.

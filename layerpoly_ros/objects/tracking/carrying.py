@@ -71,9 +71,9 @@ def set_down(track: Track, position: Point, now: float) -> None:
     existence.log_odds_real = max(old.log_odds_real, existence.log_odds_real)
     existence.mobility, existence.half_life = old.mobility, old.half_life
     existence.resting, existence.viewpoints = 1 - assume.RETURN, old.viewpoints
-    if track.sightings:
-        view = detectability(existence.viewpoints, track.seen_from, position)
-        note(existence.viewpoints, view.counts, assume.RECALL, 0.0)
+    view = detectability(existence.viewpoints, track.seen_from, position)
+    note(existence.viewpoints, view.counts, assume.RECALL, 0.0)
+    track.sightings = track.sightings or 1
     track.static, track.constant_velocity = fresh.static, fresh.constant_velocity
     track.existence, track.run_start, track.gate = existence, position, ((), ())
     track.birth_time = track.last_seen = track.last_ranged = now

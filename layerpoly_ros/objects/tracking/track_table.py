@@ -108,12 +108,12 @@ class TrackTable:
             self._schedule(track, now + track.existence.holds_for(exists / next_step, now))
         elif now < thing.removed_until:  # It stays, to take the sightings.
             self._schedule(track, thing.removed_until)
-        elif thing.pinned or (
+        elif (pinned := thing.pinned and thing.removed_until == -math.inf) or (
             track.placed and (track.is_landmark or (track.confirmed and track.p_moving <= 0.5))
         ):
             left = track.has_left(now)
             self._gone.add(track)
-            if not thing.pinned:
+            if not pinned:
                 self._spare[track.is_landmark * (2 - left)][track] = None
             if sum(map(len, self._spare)) > _MOST_GONE:
                 self._drop_spare((track,))

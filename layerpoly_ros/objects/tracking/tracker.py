@@ -64,6 +64,9 @@ class Tracker:
         """Move time on to a frame, or raise LateFrame. Gives the time since its sensor's last."""
         sensor = self.sensors.get(frame.sensor) or SensorModel()
         self.now, interval = sensor.clock.advance(frame.sensor, frame.stamp, self.now)
+        if not self.sensors:  # What was adopted or added before any frame had no map to be in.
+            for track in self.track_table.on(""):
+                track.map = frame.map
         self.sensors.pop(frame.sensor, None)
         if self.sensors or interval < math.inf:
             sensor.translation_variance = lesser(
@@ -131,7 +134,7 @@ class Tracker:
 
         for row, track in matches.items():
             for other in candidates[row]:
-                if other is not track and self._holds(track, other):
+                if other is not track and self._may_merge(track, other):
                     rate = context.look * context[other].p_detection * (other in shown)
                     odds = -math.log1p(-rate) * math.sqrt(context[track].novelty)
                     if merging.are_one(track, other, None if other in sighted else odds):
@@ -237,12 +240,12 @@ class Tracker:
         landmarks = self._registrations[context.frame.sensor].restart(jump, context.now)
         following.correct(self.track_table, jump, landmarks, context)
         for track, match in jump.matches.items():
-            if not landmarks[track].static and self._holds(match, track):
+            if not landmarks[track].static and self._may_merge(match, track):
                 self._merge(match, track, context.sensor)
 
-    def _holds(self, one: Track, other: Track) -> bool:
-        both = one, other
-        return all(each.number in self.tracks and not each.thing.held for each in both)
+    def _may_merge(self, one: Track, other: Track) -> bool:
+        free = all(each.number in self.tracks and not each.thing.held for each in (one, other))
+        return free and not (one.thing.name and other.thing.name)
 
     def _start(
         self, measurement: Measurement, context: FrameContext, matches: dict[int, Track]
