@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 T = TypeVar("T")
 RELEASE_FACTOR = 1.5  # A relation ends at this multiple of the gap at which it starts.
 _LEAST_FOOTING = 0.5  # The share of a thing's footprint that must be over its base.
-_MOST_AREA = 1 / 3  # In an image, a box that is larger beside its base is rather behind it.
+_MOST_AREA = 1 / 3  # A box that is larger beside its base is rather behind it, or beside it.
 
 
 class Box(NamedTuple):
@@ -73,10 +73,11 @@ def gap(a: Box, b: Box) -> float:
     return _scaled(math.hypot(*(min(0.0, extent) for extent in _shared_extents(a, b))), a, b)
 
 
-def resting_gap(top: Box, base: Box) -> float:
+def resting_gap(top: Box, base: Box, loose: bool = False) -> float:
     """How far `top` is from resting on `base`, in the units of `gap`. Infinite if not over it.
 
     The top is always the higher box, so that the things of one frame never rest in a cycle.
+    Boxes are `loose` if they may have been made from images, which makes a base too tall.
     """
     if top.low[-1] <= base.low[-1] or _side_by_side(top, base):
         return math.inf
@@ -88,6 +89,12 @@ def resting_gap(top: Box, base: Box) -> float:
         if math.prod(top.sides) > _MOST_AREA * math.prod(base.sides):
             return math.inf
         near_edge = base.centre[-1]  # Seen from above, a surface fills the upper part of its box.
+    elif (
+        loose
+        and base.centre[-1] <= top.low[-1]
+        and footing <= _MOST_AREA * math.prod(base.sides[:-1])
+    ):
+        near_edge = base.centre[-1]
     return _scaled(max(top.low[-1] - far_edge, near_edge - top.low[-1], 0.0), top, base)
 
 
@@ -96,9 +103,13 @@ def is_close(distance: float, limit: float, held: bool) -> bool:
     return distance <= limit * (RELEASE_FACTOR if held else 1)
 
 
-def base_of(top: Box, others: Mapping[T, Box], limit: float, held: T | None) -> T | None:
+def base_of(
+    top: Box, others: Mapping[T, Box], limit: float, held: T | None, loose: bool = False
+) -> T | None:
     """What `top` rests on. In a stack, several are close enough, and the highest one bears it."""
-    bases = [k for k, box in others.items() if is_close(resting_gap(top, box), limit, k == held)]
+    bases = [
+        k for k, box in others.items() if is_close(resting_gap(top, box, loose), limit, k == held)
+    ]
     return max(bases, key=lambda each: others[each].low[-1], default=None)
 
 

@@ -52,6 +52,14 @@ def test_resting_in_space():
     assert resting_gap(TABLE, space_box((0, 0, 0.75), (0.1, 0.1, 0.1))) == math.inf
 
 
+def test_a_small_thing_may_be_sunk_in_the_upper_half_of_a_loose_box():
+    cup, seat = (space_box((0, 0, z), (0.1, 0.1, 0.1)) for z in (0.45, 0.35))
+    assert resting_gap(cup, TABLE) == pytest.approx(0.3)
+    assert resting_gap(cup, TABLE, loose=True) == 0
+    assert resting_gap(seat, TABLE, loose=True) == pytest.approx(0.4)
+    assert resting_gap(space_box((0, 0, 0.6), (1, 0.7, 0.4)), TABLE, True) == pytest.approx(0.3)
+
+
 def test_resting_in_an_image():
     assert resting_gap(image_box(300, 260, 40, 60), TABLE_IN_IMAGE) == 0
     assert resting_gap(image_box(300, 190, 40, 60), TABLE_IN_IMAGE) == 0.5

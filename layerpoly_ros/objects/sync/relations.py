@@ -75,12 +75,12 @@ class SpatialRelations:
     def _gap(self, top: Track, base: Track) -> float:
         if not any(base.size):
             return math.inf
-        return resting_gap(self.spots[top].box, self.spots[base].box)
+        return resting_gap(self.spots[top].box, self.spots[base].box, loose=True)
 
     def _judge_base(self, top: Track, neighbours: list[Track]) -> set[Track]:
         held = self.spots[top].base
         sized = {each: self.spots[each].box for each in neighbours if any(each.size)}
-        base = base_of(self.spots[top].box, sized, self._on_gap, held)
+        base = base_of(self.spots[top].box, sized, self._on_gap, held, loose=True)
         if base is held:
             return set()
         self._rest(top, base)
