@@ -24,7 +24,7 @@ class Ref(NamedTuple):
 class Weights(NamedTuple):
     """An influence's table as written, and how much it counts for each individual.
 
-    The rest is for the object memory, which counts each class in a place once, at the weight
+    The rest is for things that are tied to a presence variable, where each class counts once, at
     `distinct`. `presence` is shaped as the table, with the chance of one or more of each class.
     """
 
@@ -217,6 +217,12 @@ def normalised(table: np.ndarray) -> np.ndarray:
     if not valid[row]:
         raise RowError(row, "holds a negative or non-finite number")
     raise RowError(row, f"sums to {sums[row]:.6g}, not 1")
+
+
+def shares(table: np.ndarray) -> np.ndarray:
+    """Each of a row's `chances` as a share of their sum."""
+    sums = chances(table).sum(axis=-1, keepdims=True)
+    return normalised(table / np.where(sums > 0, sums, 1))
 
 
 def chances(table: np.ndarray) -> np.ndarray:

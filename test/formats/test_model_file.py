@@ -228,3 +228,26 @@ def test_awkward_names_are_written_as_they_are(tmp_path):
 def test_a_failed_write_is_named(tmp_path):
     with pytest.raises(InputError, match="cannot write: No such file"):
         write_model(tmp_path / "absent" / "m.yaml", Model())
+
+
+def test_a_star_fills_a_row_and_presence_stands_for_a_table(tmp_path):
+    (tmp_path / "model.yaml").write_text(
+        """
+layerpoly: 1
+types:
+  room: {attributes: {kind: {states: [a, b]}}}
+  thing: {attributes: {sort: {states: [x, y, z], prior: {y: 0.6, "*": 0.2}}}}
+relations:
+  in:
+    roles: {item: thing, place: room}
+    influences:
+      item.sort: {given: [place.kind], presence: {a: {x: 1, "*": 0.5}, b: [0, 0.1, 0.3]}}
+"""
+    )
+    model = read_model(tmp_path / "model.yaml")
+    np.testing.assert_allclose(
+        model.types["thing"].attributes["sort"].table.values, [0.2, 0.6, 0.2]
+    )
+    inside = model.relations["in"].influences[Ref("item", "sort")]
+    np.testing.assert_allclose(inside.values, [[0.5, 0.25, 0.25], [0, 0.25, 0.75]])
+    np.testing.assert_allclose(inside.weights.presence, [[1, 0.5, 0.5], [0, 0.1, 0.3]])

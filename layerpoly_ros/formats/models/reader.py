@@ -35,6 +35,8 @@ from layerpoly_ros.model.schema import (
     Table,
     chances,
     nested_lasts,
+    normalised,
+    shares,
 )
 
 _TABLE_KEYS = ("prior", "given", "table")
@@ -225,18 +227,20 @@ class _Reader:
                 ref, labels = owner.resolve(line, parent)
                 refs.append(ref)
                 levels.append((parent, labels))
-        prior, table = entry.get("prior"), entry.get("table")
+        prior, table, sound = entry.get("prior"), entry.get("table"), normalised
         if prior is not None and (names or table is not None):
             raise Mistake(prior.line, "give either `prior`, or `given` and `table`")
         if not (names or prior or table) and name in owner.fields:
             return Table((), np.full(len(states), 1 / len(states)))
+        if names and not table and (presence := entry.get("presence")):
+            table, sound = presence, shares
         node = table or entry.need("table" if names else "prior", quoted(name))
         if len(refs) < len(names):
             raise Mistake
         shape = (*(len(labels) for _, labels in levels), len(states))
         checks.reserve(node.line, quoted(name), shape, SMALL_TABLE)
         values = np.zeros(shape)
-        fill_table(checks, node, values, levels, states)
+        fill_table(checks, node, values, levels, states, sound)
         return Table(tuple(refs), values)
 
     def _variables(self, section: Node | None) -> tuple[PlainVariable, ...]:

@@ -99,7 +99,7 @@ def as_row(
     kind: str = "state",
     sound: Sound = normalised,
 ) -> np.ndarray:
-    """A distribution, from a list in state order or a mapping in which missing states are 0."""
+    """A distribution, from a list in state order or a mapping. Missing states get "*", or 0."""
     if isinstance(node.value, str):
         raise _unexpected(node, f"a row of {len(states)} probabilities")
     if isinstance(node.value, list):
@@ -110,11 +110,13 @@ def as_row(
                 f"the row has {len(row)} numbers, for the {len(states)} {kind}s {listed(states)}",
             )
     else:
-        places = _places(checks, node.value, states, kind)
-        if len(places) < len(node.value):
+        named = dict(node.value)
+        rest = None if REST in states else named.pop(REST, None)
+        places = _places(checks, named, states, kind)
+        if len(places) < len(named):
             raise Mistake
-        row = np.zeros(len(states))
-        row[places] = [as_number(item) for item in node.value.values()]
+        row = np.full(len(states), 0.0 if rest is None else as_number(rest))
+        row[places] = [as_number(item) for item in named.values()]
     try:
         return sound(row)
     except RowError as error:
