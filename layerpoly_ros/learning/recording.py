@@ -25,6 +25,8 @@ from layerpoly_ros.world.holding.evidence import Evidence
 from layerpoly_ros.world.holding.likelihoods import likelihood
 from layerpoly_ros.world.holding.variables import Cause, Reading, WorldVariable
 from layerpoly_ros.world.parts import State
+from layerpoly_ros.world.reading.items import Relation
+from layerpoly_ros.world.reading.parsing import Parser
 
 
 class Record(NamedTuple):
@@ -56,6 +58,7 @@ class RecordingWorld(World):
         super().__init__(model, **{**settings, "store": "", "surprise": False})
         state = self._cycle.state
         state.network.findings = _Findings(state)
+        self._parser = _Parser(self.settings)
         self._nodes = nodes = Nodes(state.undo, state.network.timed)
         self._evidence = state.evidence = _Evidence(state, nodes)
         self._forgotten = state.forgotten = _Forgotten(state.undo, state.network, nodes)
@@ -94,6 +97,13 @@ class RecordingWorld(World):
             pending += [parent for parents, _ in families for parent in parents]
             pending += [step.before] if step else []
         return case
+
+
+class _Parser(Parser):
+    """Leaves out ties, since it is the influence's own table that is to be learnt."""
+
+    def _relation(self, item: Any) -> Relation:
+        return super()._relation(item)._replace(tie="")
 
 
 class _Steps(Steps):

@@ -14,11 +14,10 @@ from layerpoly_ros.world.holding.entities import Entities
 from layerpoly_ros.world.holding.evidence import Evidence
 from layerpoly_ros.world.holding.sources import Sources
 from layerpoly_ros.world.holding.waiting import Waiting
+from layerpoly_ros.world.reading.items import REMEMBERED
 
 RECENT = 1024
 """How many names that have gone are remembered."""
-REMEMBERED = "memory:"
-"""Starts the id of an observation whose sender keeps it, and will send it again."""
 PACK = 16 if compiled.kernel else 1024
 """A loaded network's small cliques are joined up to this size: fewer NumPy calls cost less."""
 

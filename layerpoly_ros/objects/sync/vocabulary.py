@@ -14,7 +14,7 @@ from layerpoly_ros.detections.scores import Scores, plain, score_model
 from layerpoly_ros.errors import InputError, Refused, quoted
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects.options import MemoryOptions
-from layerpoly_ros.world.parts import REMEMBERED
+from layerpoly_ros.world.reading.items import REMEMBERED
 
 
 class Vocabulary:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 
 from layerpoly_ros.errors import Refused, quoted
+from layerpoly_ros.model.presence import class_of
 from layerpoly_ros.model.schema import PlainVariable
 from layerpoly_ros.world.holding.variables import Cause, WorldVariable
 from layerpoly_ros.world.holding.waiting import Entry
@@ -27,6 +28,10 @@ def depart(state: State, names: Collection[str], forget: bool) -> None:
     for name in names:
         leaving.update(dict.fromkeys(sorted(entities.relations_of.get(name, ()))))
     variables = {variable: name for name in leaving for variable in entities.variables_of(name)}
+    for child in _plain_children(state, variables):
+        if class_of(child.states):  # A presence variable is a part of its place.
+            leaving[child.name], variables[child] = None, child.name
+    _check_ties(state, leaving, variables)
     orphans = _plain_children(state, variables)
     relations = [entities.relations[name] for name in leaving if name in entities.relations]
     if state.network.timed:
@@ -59,6 +64,19 @@ def depart(state: State, names: Collection[str], forget: bool) -> None:
         if _belongs(entry.item, gone):
             state.waiting.take(ticket)
     forgotten.compact()
+
+
+def _check_ties(
+    state: State, leaving: Collection[str], variables: Collection[WorldVariable]
+) -> None:
+    """Refuse to take a presence variable from a relation that stays."""
+    network = state.network
+    for tie in (each for each in variables if not each.owner and class_of(each.states)):
+        for child in sorted(network.polytree.children(tie.name)):
+            for cause in network.variables[child].influences:
+                for name in (each for each in cause.owners if each not in leaving):
+                    if tie in cause.parents:
+                        raise Refused(f"the relation {quoted(name)} needs {quoted(tie.name)}")
 
 
 def _leave_in_time(

@@ -221,6 +221,8 @@ class Transaction:
     def _relate(self, item: Relation) -> None:
         state = self._state
         known = state.entities.relations.get(item.id)
+        if known and known.args == item.args and not item.tie:  # Saying it again unties nothing.
+            item = known
         if state.network.timed and known != item:  # Their old tables held until now.
             for each in (known, item) if known else (item,):
                 state.timeline.catch_up(v for v in state.entities.shaped_by(each) if v.lasts)

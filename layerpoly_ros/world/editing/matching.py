@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from layerpoly_ros.errors import InputError, quoted
 from layerpoly_ros.model.edits import Path, Renames, StateMap, one_to_one
+from layerpoly_ros.model.presence import class_of
 from layerpoly_ros.model.schema import Attribute, IndividualType, Model, RelationType
 from layerpoly_ros.store.edited import Losses
 
@@ -154,6 +155,10 @@ class Matching:
         old, new = ({each.name: each for each in e.variables} for e in (self._old, self._new))
         names = self.plain_names = self._names(("",), old, new)
         going = [name for name, *_ in rows if name in old and name not in names]
+        # A presence variable is the object memory's, which sends it again under the new names.
+        classes = {name: class_of(states) for name, states, *_ in rows}
+        known = {"", *(state for each in self._new.attributes() for state in each.states)}
+        going += [name for name, category in classes.items() if category not in known]
         children: dict[str, list[str]] = {}
         for row in rows:
             for parent in () if is_as_modelled(row, old) else row[2]:
@@ -166,7 +171,8 @@ class Matching:
             label, renamed = f"variable {quoted(name)}", names.get(name, name)
             if name in dropped:
                 self.gone[name] = tuple(states)
-                self.losses[f"the {label}", "variable"] += 1
+                if not classes[name]:
+                    self.losses[f"the {label}", "variable"] += 1
                 continue
             modelled = name in old and old[name].states == tuple(states)
             if not modelled and renamed in new and new[renamed].states != tuple(states):

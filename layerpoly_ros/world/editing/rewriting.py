@@ -55,6 +55,11 @@ class Rewriting:
             "revision": saved["revision"] + 1,
             "individuals": list(match.individuals.values()),
             "relations": list(match.relations.values()),
+            "ties": {
+                match.relations[name][0]: tie
+                for name, tie in saved.get("ties", {}).items()
+                if name in match.relations and tie in kept
+            },
             "expiry": dict(self._deadlines()),
             "variables": list(self._plain_variables()),
             "uniform": [kept[n].name for n in saved["uniform"] if n in kept and n not in lasting],
@@ -96,6 +101,7 @@ class Rewriting:
                     for key in ("individuals", "relations")
                 ],
                 saved["uniform"],
+                saved.get("ties", {}),
             )
 
         renamed = any(name != each.name for name, each in self._kept.items())

@@ -6,6 +6,7 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 
 from layerpoly_ros.errors import Refused, listed, quoted, unknown
 from layerpoly_ros.inference.factors import Scope, entries
+from layerpoly_ros.model.presence import class_of, tied_table
 from layerpoly_ros.model.schema import Attribute, Model, PlainVariable, RelationType, Table
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.undo import UndoLog
@@ -100,7 +101,19 @@ class Entities:
                     f"the role {quoted(role)} takes the type {quoted(wanted)}, but {quoted(name)} "
                     f"has the type {quoted(self.individuals[name].type)}"
                 )
-        return () if whole else self.missing_individuals(item.args)
+        if not whole:
+            return self.missing_individuals(item.args)
+        if item.tie and item.tie not in self._network.variables:
+            return self.missing_variables([item.tie])
+        if item.tie and not self.can_tie(item):
+            raise Refused(f"{quoted(item.tie)} is no presence variable that its influence can use")
+        return ()
+
+    def can_tie(self, item: Relation) -> bool:
+        """Whether a relation's presence variable is there, and fits one of its influences."""
+        kind, variables = self.model.relations[item.type], self._network.variables
+        targets = self._targets(kind, dict(zip(kind.roles, item.args, strict=True)))
+        return item.tie in variables and any(_fits(variables[item.tie], *e) for e in targets)
 
     def relate(self, item: Relation, merged: bool = False) -> list[WorldVariable] | None:
         """Add a checked relation and give its variables, or rebind a known one and give None."""
@@ -124,6 +137,9 @@ class Entities:
             self._undo.put(self.relations_of[name], item.id, None)
         for variable, table in self._targets(kind, cast) if kind.influences else ():
             cause = Cause(self._parents(table, item.id, cast), table.values, (item.id,), merged)
+            if item.tie and _fits(tie := self._network.variables[item.tie], variable, table):
+                cause.parents += (tie,)
+                cause.table = tied_table(table, variable.states.index(class_of(tie.states)))
             self._influence(variable, cause)
         return created
 
@@ -253,11 +269,28 @@ class Entities:
 
     def _influence(self, variable: WorldVariable, cause: Cause) -> None:
         others = variable.influences
-        equal = others and [
-            e for e in others if e.table is cause.table and e.parents == cause.parents
-        ]
+        equal = others and [each for each in others if self._are_equal(each, cause)]
         if equal and any(each.merged for each in (*equal, cause)):
             owners = tuple(owner for each in (*equal, cause) for owner in each.owners)
-            cause = Cause(cause.parents, cause.table, owners, merged=True)
+            cause = Cause(equal[0].parents, equal[0].table, owners, merged=True)
             others = tuple(each for each in others if each not in equal)
         self._network.set_influences(variable, (*others, cause))
+
+    def _are_equal(self, first: Cause, second: Cause) -> bool:
+        """Whether two influences are the same, but for the presence variables of their ties."""
+        if first.table is second.table and first.parents == second.parents:
+            return True
+        ours, theirs = ([self.relations[name] for name in e.owners] for e in (first, second))
+        return any(
+            (a.tie or b.tie) and a.type == b.type and first.parents[:1] == second.parents[:1]
+            for a in ours
+            for b in theirs
+        )
+
+
+def _fits(tie: WorldVariable, target: WorldVariable, influence: Table) -> bool:
+    return (
+        len(influence.given) == 1
+        and not target.combine_max
+        and class_of(tie.states) in target.states
+    )

@@ -10,6 +10,9 @@ import numpy as np
 from layerpoly_ros.errors import quoted
 from layerpoly_ros.model.schema import PlainVariable
 
+REMEMBERED = "memory:"
+"""Starts the id of an observation whose sender keeps it, and the type of a relation with a tie."""
+
 
 class Individual(NamedTuple):
     id: str
@@ -18,9 +21,12 @@ class Individual(NamedTuple):
 
 
 class Relation(NamedTuple):
+    """`tie` names a presence variable, through which its influence then goes."""
+
     id: str
     type: str
     args: tuple[str, ...]
+    tie: str = ""
 
 
 class Observation(NamedTuple):
@@ -98,6 +104,8 @@ def to_plain(value: Any) -> Any:
         return [each if type(each) is str else to_plain(each) for each in value]
     if kind is Departure:
         return value.name
+    if kind is Relation and value.tie:
+        return {"id": value.id, "type": REMEMBERED + value.type, "args": [*value.args, value.tie]}
     if kind is np.ndarray:
         return value.ravel().tolist()
     if kind is PlainVariable or isinstance(value, tuple):

@@ -16,6 +16,7 @@ from layerpoly_ros.errors import Refused, quoted, unknown
 from layerpoly_ros.model.schema import PlainVariable, RowError, normalised
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.world.reading.items import (
+    REMEMBERED,
     Departure,
     Individual,
     Merge,
@@ -137,8 +138,11 @@ class Parser:
     def _relation(self, item: Any) -> Relation:
         _fields(item, _RELATION)
         kind, args = self._name(item.get("type"), "type"), self._names(item, "args")
+        tie = ""
+        if kind.startswith(REMEMBERED) and len(args) > 2:
+            kind, args, tie = kind.removeprefix(REMEMBERED), args[:-1], args[-1]
         name = self._text(item.get("id"), "id") or self._text(f"{kind}({','.join(args)})", "id")
-        return Relation(name, kind, args)
+        return Relation(name, kind, args, tie)
 
     def _observation(self, item: Any) -> Observation:
         _fields(item, _OBSERVATION)

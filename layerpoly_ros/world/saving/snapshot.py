@@ -44,7 +44,8 @@ def take(state: State) -> dict[str, Any]:
         "individuals": list(entities.individuals.values()),
         "expiry": state.expiry.at,
         "departures": [state.departures, state.departed.at],
-        "relations": list(entities.relations.values()),
+        "relations": [each[:3] for each in entities.relations.values()],
+        "ties": {each.id: each.tie for each in entities.relations.values() if each.tie},
         "variables": [
             [each.name, each.states, each.parent_names(), each.own.table.ravel().tolist()]
             for each in variables
@@ -119,6 +120,9 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
             for name, states, parents, table in saved["variables"]
         ]
     )
+    for name, tie in saved.get("ties", {}).items():
+        if entities.can_tie(tied := entities.relations[name]._replace(tie=tie)):
+            entities.relate(tied)
     for name in saved["uniform"]:
         network.set_own(variables[name], uniform((), variables[name]))
 
