@@ -10,14 +10,15 @@ import numpy as np
 
 from layerpoly_ros.detections import fields, units
 from layerpoly_ros.detections.frames import Frame, parse_frame
+from layerpoly_ros.detections.pooling import SILENT
 from layerpoly_ros.errors import InputError, QueryError, Refused, listed, quoted
 from layerpoly_ros.geometry.gaussians import ZERO
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects import corrections
 from layerpoly_ros.objects.options import MemoryOptions
+from layerpoly_ros.objects.places.kinds import RoomModel
 from layerpoly_ros.objects.places.polygons import Plan, span
 from layerpoly_ros.objects.places.reader import read_places
-from layerpoly_ros.objects.places.rooms import RoomModel, Rooms
 from layerpoly_ros.objects.queries import Beliefs, Queries, RememberedObject
 from layerpoly_ros.objects.store.storage import Storage
 from layerpoly_ros.objects.sync.announcer import Account, Link, ObjectAnnouncer
@@ -53,7 +54,7 @@ class ObjectMemory(Queries):
         self._gap = 0.0  # Between the last two stamps of a sensor.
         self._met = False
         self._places_tried = not self._plan.places
-        rooms = Rooms(RoomModel(model, words), words, self._plan.places)
+        rooms = RoomModel(model, words)
         super().__init__(
             words, self._plan, Tracker(self._plan, options, options.max_objects, warn), rooms
         )
@@ -72,7 +73,7 @@ class ObjectMemory(Queries):
             if words.number(name):
                 raise InputError(f"the place {quoted(name)} has the name of an object")
         if options.memory_store:
-            parts = self._tracker, self._announcer, self._coverage, self.events
+            parts = self._tracker, self._announcer, self._coverage, self._habits, self.events
             self._storage = Storage(options.memory_store, words, *parts, warn)
             self._rehouse(self._tracker.tracks.values())
             for track in self._tracker.tracks.values():
@@ -127,6 +128,7 @@ class ObjectMemory(Queries):
                 names[row] = self.words.name(track.number)
                 if track.placed:
                     self._locate(track, place)
+        self._habits.advance(now)
         self._coverage.look(checked.frame, place, (t.place for t in changes.identities if t), now)
         self._commit(sensor, changes)
         if not self._places_tried:
@@ -261,11 +263,18 @@ class ObjectMemory(Queries):
             self.resend()
 
     def _corrected(self, track: Track) -> RememberedObject:
+        self._note_habit(track)
         self._tracker.track_table.add(track)
         changes = self._tracker.track_table.close(self.now)
         changes.identities = [track]
         self._commit(None, changes)
         return self._describe(track, None)
+
+    def _note_habit(self, track: Track) -> None:
+        if track.place:
+            real = self.now >= track.removed_until
+            evidence = corrections.evidence(track, self.words) if real else SILENT
+            self._habits.find(track.place, track.number, evidence)
 
     def _commit(self, sensor: str | None, changes: Changes) -> None:
         self._arrange(changes)
@@ -328,6 +337,10 @@ class ObjectMemory(Queries):
                 else:
                     self._announcer.changed(track.number)
                 self.events.present(track)
+                if track.last_seen == tracker.now and not self._habits.has(
+                    track.place, track.label
+                ):
+                    self._note_habit(track)
         for number in sorted(track.number for track in related):
             self._announcer.changed(number)
 

@@ -15,6 +15,8 @@ from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.objects import corrections
 from layerpoly_ros.objects.history import Event, History
 from layerpoly_ros.objects.places.coverage import Coverage
+from layerpoly_ros.objects.places.habits import Habits
+from layerpoly_ros.objects.places.kinds import RoomModel
 from layerpoly_ros.objects.places.polygons import Place, Plan
 from layerpoly_ros.objects.places.rooms import Rooms
 from layerpoly_ros.objects.places.search import Prospect, prospects
@@ -61,9 +63,11 @@ class RememberedObject(NamedTuple):
 class Queries:
     """The questions. None of them changes anything."""
 
-    def __init__(self, words: Vocabulary, plan: Plan, tracker: Tracker, rooms: Rooms) -> None:
+    def __init__(self, words: Vocabulary, plan: Plan, tracker: Tracker, model: RoomModel) -> None:
         self.words, self.places = words, plan.places
-        self._tracker, self._rooms, self._coverage = tracker, rooms, Coverage(plan)
+        self._tracker, self._coverage = tracker, Coverage(plan)
+        self._habits = Habits(words, self._coverage)
+        self._rooms = Rooms(model, words, self.places, self._habits, self._label)
         self.events = History(self._naming)
 
     @property
@@ -151,7 +155,7 @@ class Queries:
     ) -> Listing[Prospect]:
         """The places likeliest to hold a thing of a class, seen or not, best first.
 
-        `beliefs` is asked for the objects' classes and the places' kinds. Raises QueryError.
+        `beliefs` is asked for the objects' classes and the places' variables. Raises QueryError.
         """
         name, now = self._class(category), self.now
         _check(count)
@@ -162,7 +166,7 @@ class Queries:
         ]
         places = dict.fromkeys([*self.places, *self._coverage.named, *dict(candidates)])
         searched = {place: self._coverage.share(place, now) for place in places}
-        every = prospects(self._rooms, self.words.index.get(name), searched, candidates, beliefs)
+        every = prospects(self._rooms, name, searched, candidates, beliefs)
         return Listing(every[:count], len(every))
 
     def history(
@@ -280,6 +284,9 @@ class Queries:
         if track.given_class or (self.words.lacks(track.label) and not self.words.has_stand_in):
             return track.given_class or track.label
         return self.words.classes[int(np.argmax(belief))]
+
+    def _label(self, number: int) -> str:
+        return track.label if (track := self._tracker.tracks.get(number)) else ""
 
     def _naming(self, track: Track) -> tuple[str, str]:
         return self.words.name(track.number), self._category(track, self._belief(track, None))

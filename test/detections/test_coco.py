@@ -51,3 +51,16 @@ def test_a_class_is_known_by_its_number_and_by_its_names():
 )
 def test_a_room_follows_from_its_things(names, kind):
     assert best(believed(names, "here"), "here.kind")[0] == kind
+
+
+def test_a_book_in_a_kitchen_is_likelier_than_a_giraffe():
+    world = believed(["cup"], "here")
+    world.apply(
+        {
+            "individuals": [{"id": "thing", "type": "object"}],
+            "relations": [{"type": "in", "args": ["thing", "here"]}],
+            "observations": [{"variable": "here.kind", "state": "kitchen"}],
+        }
+    )
+    belief = world.belief("thing.category")
+    assert belief["oven"] > belief["book"] > 3 * belief["giraffe"]

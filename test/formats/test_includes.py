@@ -69,7 +69,7 @@ def test_the_shipped_model_is_found_by_its_name(tmp_path):
     )
     model = read_model(saved(tmp_path, "mine.yaml", text))
     assert [len(each.states) for each in model.types["object"].attributes.values()] == [80, 2]
-    assert list(model.relations) == ["in"]
+    assert list(model.relations) == ["in", "on"]
 
 
 @pytest.mark.parametrize(

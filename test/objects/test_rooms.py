@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -68,19 +69,14 @@ def test_many_chairs_say_what_one_says(chairs):
     assert sum(each.type == "in" for each in many.world.relations()) == 4 + chairs
 
 
-def test_why_names_the_things_and_what_was_taken_back():
-    world = furnished(room=["oven"] + ["chair"] * 12).world
-    first, *others = world.why("room.kind", 20)
-    assert first.observation == "place:room.kind"
-    assert "object1.category" in [each.variable for each in others]
+def test_why_names_the_things_and_nothing_else():
+    reasons = furnished(room=["oven"] + ["chair"] * 12).world.why("room.kind", 20)
+    assert reasons[0].variable == "object1.category"
+    assert {each.variable for each in reasons} <= {f"object{k}.category" for k in range(1, 14)}
+    assert sum(each.shift for each in reasons[1:]) < 1e-6  # The other chairs say the same.
 
 
-def test_unlike_things_need_no_correction():
-    world = furnished(room=KITCHEN).world
-    assert "room.kind" not in [each.variable for each in world.why("room.kind", 20)]
-
-
-def test_the_correction_leaves_with_the_things():
+def test_what_things_say_leaves_with_them():
     objects = furnished(room=["chair"] * 12)
     for frame in frames(["chair"] * 12, 2):
         objects.observe(frame, "other")
@@ -88,7 +84,7 @@ def test_the_correction_leaves_with_the_things():
     assert kind(objects, "other") == pytest.approx(kind(furnished(room=["chair"])), abs=0.01)
 
 
-def test_a_world_that_was_reset_gets_the_correction_again():
+def test_a_world_that_was_reset_gets_the_structure_again():
     objects = furnished(room=KITCHEN + ["chair"] * 12)
     before = kind(objects)
     objects.world.reset()
@@ -108,15 +104,13 @@ def test_things_whose_relation_was_refused_do_not_count():
 
 
 def test_the_weights_of_an_influence(tmp_path):
-    text = COCO.read_text().replace(
-        "given: [place.kind]",
-        "given: [place.kind]\n        weight: 0.2\n        distinct_weight: 0.5",
-    )
-    (tmp_path / "model.yaml").write_text(text)
-    halved = kind(furnished(World.from_file(tmp_path / "model.yaml").model, room=["tv"] * 5))
-    prior = MODEL.types["room"].attributes["kind"].table.values
-    expected = np.sqrt(prior * kind(furnished(room=["tv"])))
-    assert halved == pytest.approx(expected / expected.sum(), abs=0.01)
+    def believed(weight):
+        text = re.sub(r"distinct_weight: .*", f"distinct_weight: {weight}", COCO.read_text())
+        (tmp_path / "model.yaml").write_text(text)
+        return kind(furnished(World.from_file(tmp_path / "model.yaml").model, room=["tv"] * 5))
+
+    expected = np.sqrt(MODEL.types["room"].attributes["kind"].table.values * believed(1))
+    assert believed(0.5) == pytest.approx(expected / expected.sum(), abs=0.01)
 
 
 @pytest.mark.parametrize("count", [4, 80, 1200])

@@ -99,6 +99,10 @@ def test_a_busy_store_of_each_format_opens_whole_and_goes_on(tmp_path, places, v
             if any(new[3]):  # That release left a box's unseen faces out of its covariance.
                 assert min(np.linalg.eigvalsh(np.subtract(new[2], old[2]).reshape(3, 3))) > 0
                 new[2] = old[2]
+            assert new[6] == pytest.approx(old[6], abs=0.1)  # Its like things were not tied.
+            new[6] = old[6]
+        if version == 2:  # Of a search, the store holds how well each place was searched.
+            ours[2], theirs[2] = (sorted([e[0], e[3]] for e in each[2]) for each in (ours, theirs))
         assert same(ours, theirs)
         robot.map.close()
     robot = Robot(options)

@@ -72,6 +72,11 @@ class Coverage:
         found = _DETECTION * np.exp2(np.minimum(self._times[place] - now, 0) / _HALF_LIFE)
         return float(1 - (1 - found).prod(axis=1).mean())
 
+    def since(self, start: float) -> dict[str, float]:
+        """As `share`, for each place with looks from `start` on, which count in full."""
+        sides = {place: (times >= start).sum(axis=1) for place, times in self._times.items()}
+        return {p: float(1 - ((1 - _DETECTION) ** n).mean()) for p, n in sides.items() if n.any()}
+
     def row(self, place: str) -> dict[str, Any]:
         """What a store keeps of a place."""
         times = self._times[place].round().astype(np.int64).tolist() if place in self._times else []

@@ -1,166 +1,237 @@
-"""What a place's things say of its kind, when like things count as one.
+"""The part of the world's network that lies between places and their things.
 
-In the world, each thing is independent evidence of its place's kind. But things come in bunches,
-and the twelfth chair says next to nothing. So the memory adds a likelihood on the kind that takes
-the excess back: the messages that it wants, over the messages that the things send.
+Below a place's kind is a presence variable for each class that was found there, and each thing is
+tied to that of its likeliest class. `model.presence` has the tables. While a variable has no thing,
+the place's habit is its evidence, so the same thing never counts both as itself and as a habit.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from layerpoly_ros.detections.pooling import span
-from layerpoly_ros.detections.scores import plain
-from layerpoly_ros.errors import InputError, quoted, unknown
-from layerpoly_ros.model.schema import Model, Ref
+from layerpoly_ros.detections.announcer import Update, places, relation_id
+from layerpoly_ros.model.presence import states_for, tied_table
+from layerpoly_ros.objects.places.habits import Habits
+from layerpoly_ros.objects.places.kinds import RoomModel
 from layerpoly_ros.objects.places.polygons import Place
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
+from layerpoly_ros.world.reading.items import REMEMBERED
 
-_SWAY = 0.1  # The change in log odds that is worth an update.
-_SPAN = 600.0  # The most log odds in one likelihood, short of underflow.
-_THINGS = 20.0  # How many a place is expected to hold, where the model gives no presence.
+Beliefs = Callable[[str], Sequence[float] | np.ndarray | None]
+_THINGS_A_PART = 50  # The fewest for which an earlier release needed one more observation.
 _TINY = 1e-300
 
 
-class RoomModel:
-    """How a place's kind bears on its things' classes. `attribute` is "" if it has no kind.
-
-    For each kind, `table` has each class's share when like things count once, and `presence` the
-    chance that a place holds one or more. `sent` is what the world multiplies by, or None where a
-    thing's message to its place depends on more than its own likelihood.
-    """
-
-    def __init__(self, model: Model, words: Vocabulary) -> None:
-        self.attribute = ""
-        self.kinds: tuple[str, ...] = ("",)
-        self.prior, self.table = np.ones(1), np.array([words.prior])
-        self.sent: np.ndarray | None = None
-        self.distinct = 1.0
-        presence = self._read(model, words) if words.place_type else None
-        if presence is None:  # Things come in bunches, so their number is taken to be geometric.
-            self.presence = 1 - 1 / (1 + _THINGS * self.table)
-        else:
-            self.presence, shares = presence, presence + 1e-9
-            self.table = shares / shares.sum(axis=1, keepdims=True)
-
-    def _read(self, model: Model, words: Vocabulary) -> np.ndarray | None:
-        """Take what the place relation says, and give its presence if it has one."""
-        relation = model.relations[words.place_relation]
-        (item, place), attributes = relation.roles, model.types[words.place_type].attributes
-        influence = relation.influences.get(Ref(item, words.attribute))
-        given = influence.given if influence else ()
-        names = [ref.attribute for ref in given if ref.role == place]
-        if names or "kind" in attributes:
-            self.attribute = "kind" if "kind" in names or not names else names[0]
-            self.kinds = attributes[self.attribute].states
-            self.prior = attributes[self.attribute].table.mean
-            self.table = self.table.repeat(len(self.kinds), axis=0)
-        if not (influence and names):
-            return None
-
-        def by_kind(table: np.ndarray) -> np.ndarray:
-            rows = np.moveaxis(table, given.index(Ref(place, self.attribute)), 0)
-            return np.asarray(rows.reshape(len(self.kinds), -1, len(words.classes)).mean(axis=1))
-
-        self.table, weights = by_kind(influence.written), influence.weights
-        if len(given) == 1 and not model.types[words.type].attributes[words.attribute].combine_max:
-            self.sent, self.distinct = influence.values, weights.distinct if weights else 1.0
-        return by_kind(weights.presence) if weights and weights.presence is not None else None
-
-    def variable(self, place: str) -> str:
-        """The name of a place's kind."""
-        return f"{place}.{self.attribute}"
-
-    def stated(self, places: Mapping[str, Place]) -> dict[str, str]:
-        """The kinds that a places file gives, as the model spells them. Raises InputError."""
-        spellings = {**{plain(kind): kind for kind in self.kinds}, **{k: k for k in self.kinds}}
-        kinds = {}
-        for name, kind in ((name, place.kind) for name, place in places.items() if place.kind):
-            if not self.attribute:
-                raise InputError(f"the place {quoted(name)} has a kind, but the model's have none")
-            if not (known := spellings.get(kind) or spellings.get(plain(kind))):
-                raise InputError(f"the place {quoted(name)}: {unknown('kind', kind, self.kinds)}")
-            kinds[name] = known
-        return kinds
+class _Thing(NamedTuple):
+    place: str
+    category: str
+    likelihood: np.ndarray
 
 
 class Rooms:
-    """Follows what the world holds in each place, and gives the observations of their kinds."""
+    """Follows what the world holds in each place, and gives the updates that keep its structure.
 
-    def __init__(self, model: RoomModel, words: Vocabulary, places: Mapping[str, Place]) -> None:
-        self.model, self._words = model, words
-        self.places = list(places) if words.place_type else []
-        self._stated = model.stated(places)
-        self._place_of: dict[int, tuple[str, np.ndarray]] = {}
-        # For each thing: its likeliest class, and the logs of its wanted and its sent message.
-        self._things: dict[str, dict[int, tuple[int, np.ndarray, np.ndarray]]] = {}
-        self._told: dict[str, tuple[np.ndarray, int]] = {}  # The logs, and in how many parts.
-        self._due = dict.fromkeys(self._stated, True)  # True to send it even if it is no news.
+    `label` gives a thing's class, for when only the world has its evidence.
+    """
+
+    def __init__(
+        self,
+        model: RoomModel,
+        words: Vocabulary,
+        drawn: Mapping[str, Place],
+        habits: Habits,
+        label: Callable[[int], str],
+    ) -> None:
+        self.model, self.habits, self._words, self._label = model, habits, words, label
+        self.places = list(drawn) if words.place_type else []
+        self._stated = model.stated(drawn)
+        self._things: dict[int, _Thing] = {}
+        self._bunches: dict[str, dict[str, dict[int, None]]] = {}  # By place and class.
+        self._tied: dict[int, str] = {}  # The class under which each relation was sent.
+        self._retied: dict[int, None] = {}  # Those whose class has changed since their link.
+        self._due_things: dict[int, None] = {}
+        self._due: dict[tuple[str, str], None] = {}
+        self._due_kinds = dict.fromkeys(self.places)
+        self._kinds: dict[str, np.ndarray] = {}  # What `_own_kind` gave.
+
+    def variable(self, place: str, category: str) -> str:
+        """The name of a presence variable."""
+        return self._words.id_prefix + relation_id("holds", place, category)
+
+    def link(self, number: int, place: str, likelihood: np.ndarray) -> Update:
+        """The update that puts a thing in a place."""
+        self._retied.pop(number, None)
+        self._due_things.pop(number, None)
+        return self._tie(number, place, self._class(number, likelihood))
 
     def put(self, number: int, place: str, likelihood: np.ndarray) -> None:
         """Hear where the world has a thing, or "" for nowhere, and with what evidence."""
-        old, before = self._place_of.get(number, ("", None))
-        if self.model.sent is None or (old == place and before is likelihood):
+        old = self._things.get(number)
+        if old and old.place == place and old.likelihood is likelihood:
             return
+        new = _Thing(place, self._class(number, likelihood) if place else "", likelihood)
         if old:
-            del self._things[old][number], self._place_of[number]
-            self._due.setdefault(old, False)
-        if place and len(likelihood):
-            values = likelihood / likelihood.max()
-            wanted, sent = (np.log(t @ values + _TINY) for t in (self.model.table, self.model.sent))
-            kind = int((values * self._words.prior).argmax())
-            self._things.setdefault(place, {})[number] = kind, self.model.distinct * wanted, sent
-            self._place_of[number] = place, likelihood
-            self._due.setdefault(place, False)
+            self._kinds.pop(old.place, None)
+        if old and old.category and old[:2] != new[:2]:
+            del self._bunches[old.place][old.category][number]
+            if not self._bunches[old.place][old.category]:
+                self._due[old.place, old.category] = None
+        if not place:
+            for each in (self._things, self._tied, self._retied, self._due_things):
+                each.pop(number, None)
+            return
+        if place not in self._bunches:
+            self._bunches[place], self._due_kinds[place] = {}, None
+        self._things[number] = new
+        self._kinds.pop(place, None)
+        if new.category:
+            self._bunches[place].setdefault(new.category, {})[number] = None
+        if new.category != self._tied.get(number, ""):
+            self._due_things[number] = self._retied[number] = None
 
     def resend(self) -> None:
         """Tell of all places again. The world may hold what an earlier run said."""
-        if self.model.attribute:
-            self._due.update(dict.fromkeys((*self.places, *self._things), True))
+        self._due_kinds = dict.fromkeys([*self.places, *self._bunches])
+        self.habits.untold.update(dict.fromkeys([*self.habits.places, *self._bunches]))
+        self._due_things.update(self._retied)
 
-    def belief(self, place: str) -> np.ndarray:
-        """The belief of a place's kind from the memory's own evidence, for want of the world's."""
+    def updates(self) -> list[Update]:
+        """What follows from the updates about things, and from the habits."""
+        updates = self._tell_kinds() if self._due_kinds and self.model.attribute else []
+        for number in self._due_things:
+            updates.append(self._tie(number, *self._things[number][:2]))
+        for place in self.habits.untold if self.model.influence else ():
+            self._kinds.pop(place, None)
+            for category in (*self._bunches.get(place, ()), *self.habits.classes(place)):
+                self._due[place, category] = None
+        by_place: dict[str, list[str]] = {}
+        for place, category in self._due:
+            by_place.setdefault(place, []).append(category)
+        for place, categories in by_place.items():
+            bunches, usual = self._bunches.setdefault(place, {}), self.habits.classes(place)
+            odds = {each: self._odds(place, each) for each in categories}
+            # A variable is defined even to be removed, for a world that lacks it would wait.
+            updates.append(self._define(place, odds))
+            gone = [e for e in categories if not bunches.setdefault(e, {}) and e not in usual]
+            for category in gone:
+                del bunches[category]
+            if gone:
+                updates.append({"remove": [self.variable(place, each) for each in gone]})
+        self._due, self._due_things, self._due_kinds, self.habits.untold = {}, {}, {}, {}
+        return updates
+
+    def kind(self, place: str, beliefs: Beliefs | None) -> np.ndarray:
+        """The world's belief of a place's kind, or else that of the memory's own evidence."""
+        given = beliefs(self.model.variable(place)) if beliefs and self.model.attribute else None
+        if given is not None:
+            return np.asarray(given)
         if place in self._stated:
             return np.array([float(kind == self._stated[place]) for kind in self.model.kinds])
-        logs = np.log(self.model.prior + _TINY) + self._messages(place)[0]
+        if place not in self._kinds or place in self.habits.untold:
+            self._kinds[place] = self._own_kind(place)
+        return self._kinds[place]
+
+    def holds(self, place: str, category: str, kind: np.ndarray, beliefs: Beliefs | None) -> float:
+        """The belief that a presence variable is in its last state, where `kind` is the place's.
+
+        One that has no evidence is left out of the world, and its belief follows from its table.
+        """
+        given = beliefs(self.variable(place, category)) if beliefs else None
+        if given is not None:
+            return float(given[-1])
+        joint = self._joint(place, category)
+        return float(kind @ (joint[:, -1] / (joint.sum(axis=1) + _TINY)))
+
+    def _class(self, number: int, likelihood: np.ndarray) -> str:
+        """The class under which a thing is tied, or "" for none."""
+        if self.model.influence is None:
+            return ""
+        if len(likelihood):
+            return self._words.classes[int((likelihood * self._words.prior).argmax())]
+        return label if (label := self._label(number)) in self._words.index else ""
+
+    def _odds(self, place: str, category: str) -> float:
+        tied = self._bunches.get(place, {}).get(category)
+        return 1.0 if tied else self.habits.odds(place, category)
+
+    def _table(self, place: str, category: str) -> np.ndarray:
+        """P(presence | kind). A label that the model lacks is as rare as its rarest class."""
+        keeps, holds = self.model.presence
+        if (index := self._words.index.get(category)) is None:
+            keeps = np.full(len(keeps), (keeps * holds).mean(axis=0).min())
+            holds = np.ones(len(keeps))
+        else:
+            keeps, holds = keeps[:, index], holds[:, index]
+        now = keeps * self.habits.rate(place, category, holds)
+        return np.array([1 - keeps, np.maximum(keeps - now, 0), now]).T
+
+    def _joint(self, place: str, category: str) -> np.ndarray:
+        """P(presence and the memory's evidence of it | kind), at any scale."""
+        joint = self._table(place, category)
+        joint[:, 0] /= self._odds(place, category)
+        for number in self._bunches.get(place, {}).get(category, ()):
+            if self.model.influence and len(likelihood := self._things[number].likelihood):
+                joint *= tied_table(self.model.influence, self._words.index[category]) @ likelihood
+                joint /= joint.max() + _TINY
+        return joint
+
+    def _own_kind(self, place: str) -> np.ndarray:
+        if self.model.influence is None:
+            return self.model.prior
+        logs = np.log(self.model.prior + _TINY)
+        for category in dict.fromkeys([*self._bunches.get(place, ()), *self.habits.classes(place)]):
+            logs += np.log(self._joint(place, category).sum(axis=1) + _TINY)
         weights = np.exp(logs - logs.max())
         return np.asarray(weights / weights.sum())
 
-    def updates(self) -> list[dict[str, Any]]:
-        """An update for each place whose observation has changed."""
-        due, self._due = self._due, {}
-        return [
-            {"individuals": [{"id": place, "type": self._words.place_type}], "observations": news}
-            for place, again in due.items()
-            if (news := self._observations(place, again))
-        ]
+    def _tie(self, number: int, place: str, category: str) -> Update:
+        kind, args = self._words.place_relation, [self._words.name(number), place]
+        relation = {"id": relation_id(kind, *args), "type": kind, "args": args}
+        if category:
+            relation.update(type=REMEMBERED + kind, args=[*args, self.variable(place, category)])
+        self._tied[number] = category
+        return {**self._define(place, {category: 1.0} if category else {}), "relations": [relation]}
 
-    def _observations(self, place: str, again: bool) -> list[dict[str, Any]]:
-        variable = self.model.variable(place)
-        name = f"{self._words.id_prefix}place:{variable}"
-        if place in self._stated and not again:
-            return []
-        logs = np.subtract(*self._messages(place))
-        told, parts = self._told.get(place, (0 * logs, 1))
-        if not again and span(logs - told) < _SWAY:
-            return []
-        parts = max(parts, math.ceil(span(logs) / _SPAN))
-        self._told[place] = logs, parts
-        evidence = [{"likelihood": np.exp((logs - logs.max()) / parts).tolist()}] * parts
-        if place in self._stated:
-            evidence[0] = {"state": self._stated[place]}
-        return [
-            {"id": f"{name} ({part + 1})" if part else name, "variable": variable, **each}
-            for part, each in enumerate(evidence)
-        ]
+    def _define(self, place: str, odds: Mapping[str, float]) -> Update:
+        """A place and some of its presence variables, each with the evidence of its habit."""
+        update = places([place], self._words.place_type)
+        for claim in self._words.claim(place, self._words.place_type):
+            update["observations"] = [claim]
+        for category, ratio in odds.items():
+            name, table = self.variable(place, category), self._table(place, category)
+            update.setdefault("variables", []).append(
+                {
+                    "name": name,
+                    "states": list(states_for(category)),
+                    "parents": [self.model.variable(place)],
+                    "table": table.ravel().tolist(),
+                }
+            )
+            update.setdefault("observations", []).append(
+                {"id": REMEMBERED + name, "variable": name, "likelihood": [1.0, ratio, ratio]}
+            )
+        return update
 
-    def _messages(self, place: str) -> tuple[np.ndarray, np.ndarray]:
-        """In logs: the product of each class's mean message, and that of all things' messages."""
-        if not (things := self._things.get(place)):
-            return np.zeros(len(self.model.kinds)), np.zeros(len(self.model.kinds))
-        classes, wanted, sent = map(np.array, zip(*things.values(), strict=True))
-        return 1 / np.bincount(classes)[classes] @ wanted, sent.sum(axis=0)
+    def _tell_kinds(self) -> list[Update]:
+        """State the kinds that are given, and retract all else that a memory has said of kinds.
+
+        An earlier release observed each kind, in several parts if the place held many things.
+        Only an observation that is there can be retracted, so each is first made to say nothing.
+        """
+        observations: list[dict[str, Any]] = []
+        for place in self._due_kinds:
+            variable, flat = self.model.variable(place), [1.0] * len(self.model.kinds)
+            name = f"{self._words.id_prefix}place:{variable}"
+            said = {"state": self._stated[place]} if place in self._stated else {"likelihood": flat}
+            observations.append({"id": name, "variable": variable, **said})
+            things = sum(map(len, self._bunches.get(place, {}).values()))
+            for part in range(2, 2 + things // _THINGS_A_PART):
+                observations.append(
+                    {"id": f"{name} ({part})", "variable": variable, "likelihood": flat}
+                )
+        update = {**places(self._due_kinds, self._words.place_type), "observations": observations}
+        void = [each["id"] for each in observations if "state" not in each]
+        return [update, {"retract": void}] if void else [update]

@@ -93,6 +93,9 @@ def edited(old: Record, tables: Tables, store: str, words: Vocabulary, renames: 
         row["links"] = [[renames.of(relation), other] for relation, other in row["links"]]
     for row in tables["sensors"].values():
         row["labels"] = relabelled(row["labels"])
+    for row in tables["habits"].values():
+        for key in ("days", "today"):
+            row[key] = {k: e for k, e in relabelled(row[key]).items() if k in words.index}
     for row in tables["events"].values():
         row[4] = label(row[4])
     tables.update(classes=relabelled(tables["classes"]), revision=tables["revision"] + 1)

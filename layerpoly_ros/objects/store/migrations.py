@@ -172,6 +172,8 @@ def _to_format_3(tables: Tables) -> None:
     for row in tables["habits"].values():
         del row["prior"]  # It is an option.
     _rename(tables, {"habits": "classes", "looks": "coverage"})
+    tables["habits"] = {}  # Now those of places, which format 2 did not learn.
+    tables["counters"]["day"] = int(tables["counters"]["now"] // 86400)
 
 
 def _rename(row: Row, keys: Mapping[str, str]) -> None:

@@ -10,6 +10,7 @@ from layerpoly_ros.errors import InputError, Refused
 from layerpoly_ros.model.edits import Renames
 from layerpoly_ros.objects.history import History
 from layerpoly_ros.objects.places.coverage import Coverage
+from layerpoly_ros.objects.places.habits import Habits
 from layerpoly_ros.objects.store import editing, migrations, schema
 from layerpoly_ros.objects.sync.announcer import ObjectAnnouncer
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
@@ -32,11 +33,12 @@ class Storage:
         tracker: Tracker,
         announcer: ObjectAnnouncer,
         coverage: Coverage,
+        habits: Habits,
         history: History,
         warn: Callable[[str], None],
     ) -> None:
         self._tracker, self._announcer, self._warn = tracker, announcer, warn
-        self._coverage, self._history = coverage, history
+        self._coverage, self._habits, self._history = coverage, habits, history
         self._saved_events = 0
         self._unsaved: set[int] = set()
         self._sensors: set[str] = set()
@@ -101,6 +103,7 @@ class Storage:
             self._saved_events = self._history.last_number
             for unsaved in (self._unsaved, self._announcer.unsaved, self._sensors):
                 unsaved.clear()
+            self._habits.unsaved.clear()
             if lessons:
                 self._coverage.unsaved.clear()
             self._journal.tidy(self._snapshot)
@@ -111,6 +114,7 @@ class Storage:
         tracker = self._tracker
         tables = self._tables(tracker.tracks, self._announcer.told, tracker.sensors, lessons=True)
         tables.update(coverage=self._coverage.rows(), events=self._events(0))
+        tables["habits"] = {key: self._habits.row(key) for key in self._habits.places}
         return {"revision": self._revision, **tables}
 
     def _events(self, after: int) -> Tables:
@@ -126,7 +130,9 @@ class Storage:
                 "now": tracker.now,
                 "last_number": tracker.last_number,
                 "stamp": self._history.stamp,
+                "day": self._habits.day,
             },
+            "habits": {key: self._habits.row(key) for key in self._habits.unsaved},
             "tracks": {str(key): schema.TRACK.write(tracker.tracks.get(key)) for key in tracks},
             "told": {str(key): schema.ACCOUNT.write(self._announcer.told.get(key)) for key in told},
             "clocks": {
@@ -160,6 +166,7 @@ class Storage:
         for key, row in tables["told"].items():
             self._announcer.told[int(key)] = schema.ACCOUNT.read(row)
         self._coverage.restore(tables["coverage"])
+        self._habits.restore(counters["day"], tables["habits"])
         self._history.restore(tables["events"][key] for key in sorted(tables["events"], key=int))
         self._history.stamp = counters.get("stamp", tracker.now)
         self._saved_events = self._history.last_number

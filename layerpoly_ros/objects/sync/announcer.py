@@ -164,17 +164,17 @@ class ObjectAnnouncer(Announcer[_About]):
 
     def _tell_rooms(self, now: float) -> None:
         """Follow the updates about things with what they mean for the places."""
-        if self._again or self._relink:  # The world may still lack things that count.
-            return
-        if self._rooms_due <= now:
-            self._rooms_due = math.inf
-            self._rooms.resend()
         leaving: dict[int, list[Link | None]] = {}
         for sent in self.sent:
             for number in sent.about.numbers:
                 leaving.setdefault(number, []).extend([sent.about.link] * sent.takes)
         for number, links in leaving.items():
             self._count(number, links)
+        if self._again or self._relink:  # The world may still lack things that count.
+            return
+        if self._rooms_due <= now:
+            self._rooms_due = math.inf
+            self._rooms.resend()
         for update in self._rooms.updates():
             self.send(update, _About())
 
@@ -208,7 +208,7 @@ class ObjectAnnouncer(Announcer[_About]):
         for sent in (each for each in answered if each.refused):
             for number in sent.about.numbers:
                 self._count(number)
-            if not sent.about.numbers and "observations" in sent.update:
+            if not (sent.about.numbers or sent.takes):
                 self._rooms_due = min(self._rooms_due, now + _RETRY_SECONDS)
 
     def _reconcile(self, numbers: list[int], on_beat: bool) -> None:
@@ -271,8 +271,11 @@ class ObjectAnnouncer(Announcer[_About]):
 
     def _link(self, number: int, link: Link) -> None:
         (kind, other), args = link, self._args(number, link)
-        place = self._with_places([other]) if isinstance(other, str) else {}
-        self.relate(relation_id(kind, *args), kind, args, _About([number], link), **place)
+        about = _About([number], link)
+        if isinstance(other, str):
+            self.send(self._rooms.link(number, other, self.told[number].likelihood), about)
+        else:
+            self.relate(relation_id(kind, *args), kind, args, about)
 
     def _unlink(self, number: int, link: Link) -> None:
         names = [relation_id(link[0], *self._args(number, link))]

@@ -1,4 +1,4 @@
-"""The world's beliefs about the objects' classes and the places' kinds, with all evidence.
+"""The world's beliefs about the objects' classes and the places' variables, with all evidence.
 
 They are asked for in turn, a few at a time. A subscription to the belief topics would make the
 world compute all of its beliefs after every change.
@@ -47,11 +47,14 @@ class ClassBeliefs:
         """Hear that the world took an update. What it changed is asked for next."""
         dropped = [pair["drop"] for pair in update.get("merge", ())]
         for name in (*update.get("remove", ()), *update.get("forget", ()), *dropped):
+            self._known.pop(name, None)
             for attribute in self._attributes.values():
                 self._known.pop(f"{name}.{attribute}", None)
         for each in update.get("individuals", ()):
             if each["type"] in self._attributes and each["id"] not in dropped:
                 self._known.setdefault(f"{each['id']}.{self._attributes[each['type']]}")
+        for each in update.get("variables", ()):
+            self._known.setdefault(each["name"])
         for each in update.get("observations", ()):
             if each["variable"] in self._known:
                 self._known.move_to_end(each["variable"], last=False)
