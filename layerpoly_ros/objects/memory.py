@@ -3,31 +3,31 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from layerpoly_ros.detections import fields, units
+from layerpoly_ros.detections import units
 from layerpoly_ros.detections.frames import Checked, Frame, parse_frame
 from layerpoly_ros.detections.pooling import SILENT
-from layerpoly_ros.errors import InputError, QueryError, Refused, listed, quoted
-from layerpoly_ros.geometry.gaussians import ZERO, Point
+from layerpoly_ros.errors import InputError, Refused, listed, quoted
+from layerpoly_ros.geometry.gaussians import Point
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects.answers import RememberedObject
 from layerpoly_ros.objects.options import MemoryOptions
+from layerpoly_ros.objects.places.kinds import RoomModel
 from layerpoly_ros.objects.places.polygons import Plan, span
 from layerpoly_ros.objects.places.reader import read_places
-from layerpoly_ros.objects.places.rooms import RoomModel, Rooms
-from layerpoly_ros.objects.queries import Beliefs, Queries
+from layerpoly_ros.objects.queries import Beliefs
+from layerpoly_ros.objects.statements import Statements
 from layerpoly_ros.objects.store.storage import Storage
 from layerpoly_ros.objects.sync.announcer import Account, Link, ObjectAnnouncer
 from layerpoly_ros.objects.sync.relations import SpatialRelations
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.things import corrections
 from layerpoly_ros.objects.things.identity import Identity
-from layerpoly_ros.objects.tracking import carrying
 from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 from layerpoly_ros.objects.tracking.track_table import Changes
@@ -38,7 +38,7 @@ _LOG = logging.getLogger(__name__)
 _SEVERAL = 5  # Things outside every place, before the places are doubted.
 
 
-class ObjectMemory(Queries):
+class ObjectMemory(Statements):
     """Gives each real thing one id, and says what a world must be told of it.
 
     `warn` hears of classes that the model lacks, and of a store that cannot be written.
@@ -58,7 +58,7 @@ class ObjectMemory(Queries):
         self._gap = 0.0  # Between the last two stamps of a sensor.
         self._met = False
         self._places_tried = not self._plan.places
-        rooms = Rooms(RoomModel(model, words), words, self._plan.places)
+        rooms = RoomModel(model, words)
         super().__init__(
             words, self._plan, Tracker(self._plan, options, options.max_objects, warn), rooms
         )
@@ -79,7 +79,7 @@ class ObjectMemory(Queries):
             if words.number(name):
                 raise InputError(f"the place {quoted(name)} has the name of an object")
         if options.memory_store:
-            parts = self._tracker, self._announcer, self._coverage, self.events
+            parts = self._tracker, self._announcer, self._coverage, self._habits, self.events
             self._storage = Storage(options.memory_store, words, *parts, warn)
             self._rehouse(self._tracker.tracks.values())
             for track in self._tracker.tracks.values():
@@ -139,6 +139,7 @@ class ObjectMemory(Queries):
                 names[row] = self.words.name(track.number)
                 if track.placed and not track.thing.held:
                     self._locate(track, place)
+        self._habits.advance(now)
         if not blindness.blind_to:
             showing = (track.thing.place for track in changes.identities if track)
             self._coverage.look(checked.frame, place, showing, now)
@@ -182,110 +183,12 @@ class ObjectMemory(Queries):
     def _recognise(self, changes: Changes, beliefs: Beliefs | None) -> None:
         """Give things that have turned up elsewhere their old ids, and pool what was merged."""
         belief = partial(self._attribute, beliefs=beliefs)
-        for old, new in self._identity.recognise(changes.touched, belief):
+        for old, new in self._identity.recognise(changes, belief):
             self._turned_up[old] = old.position, old.thing.place
             old.thing.place = new.thing.place
             self._tracker.resume(old, new)
         for keep, drop in changes.merged:
             self.words.attributes.absorb(keep.thing, self.words.name(keep.number), drop.thing)
-
-    def set_name(self, name: str, text: str) -> RememberedObject:
-        """Give an object a name, by which it is also found. "" takes it back. Raises QueryError."""
-        track = self._track(name)
-        try:
-            text = fields.name(text, "a name")
-        except Refused as refusal:
-            raise QueryError(str(refusal)) from None
-        if self.words.number(text):
-            raise QueryError(f"the name {quoted(text)} has the form of an id")
-        track.thing.name = text
-        track.confirmed = track.thing.pinned = True
-        return self._corrected(track)
-
-    def pick_up(self, name: str) -> RememberedObject:
-        """Say that the robot holds an object. Raises QueryError."""
-        track = self._present(name)
-        if not track.thing.held:
-            self.events.mark(track)
-            corrections.vouch(track)
-            carrying.lift(track, self.now)
-            track.thing.place = ""
-        return self._corrected(track)
-
-    def put_down(
-        self, name: str, position: Sequence[float], place: str = "", map: str = ""
-    ) -> RememberedObject:
-        """Say that an object is at a position now, as if it had been seen there. Raises QueryError.
-
-        `place` is for a position that no polygon holds. `map` is the latest frame's by default.
-        """
-        track, (point, _) = self._present(name), self._box(position, None, place)
-        track.map = self._map(map) if map else self._tracker.map
-        corrections.vouch(track)
-        carrying.set_down(track, point, self.now)
-        track.stamp, track.thing.place = self.events.stamp, ""
-        self._locate(track, place)
-        return self._corrected(track)
-
-    def _present(self, name: str) -> Track:
-        """One that has not been denied."""
-        track = self._track(name)
-        if self.now < track.thing.removed_until:
-            raise QueryError(f"{quoted(name)} was removed; rename it to take that back")
-        return track
-
-    def _box(
-        self, position: Sequence[float], size: Sequence[float] | None, place: str
-    ) -> tuple[Point, Point]:
-        try:
-            self.words.check_class_is_fixed()
-            point = fields.numbers(position, "position", 3)
-            sides = fields.optional({"size": size}, "size", 3) or ZERO
-        except Refused as refusal:
-            raise QueryError(str(refusal)) from None
-        if min(sides) < 0:
-            raise QueryError("size holds a negative number")
-        if place:
-            self._polygon(place)
-        return point, sides
-
-    def rename(self, name: str, category: str) -> RememberedObject:
-        """Say what an object is, whatever the detector calls it. Raises QueryError."""
-        track, category = self._track(name), self._class(category)
-        corrections.rename(track, category)
-        self.events.record("renamed", track)
-        return self._corrected(track)
-
-    def remove(self, name: str) -> RememberedObject:
-        """Say that an object is not there, though it may go on being sighted. Raises QueryError."""
-        track = self._track(name)
-        if self.now >= track.thing.removed_until:
-            self.events.record("removed", track)
-            self.events.unmark(track)
-            corrections.remove(track, self.now)
-        return self._corrected(track)
-
-    def add(
-        self,
-        category: str,
-        position: Sequence[float],
-        size: Sequence[float] | None = None,
-        place: str = "",
-        map: str = "",
-    ) -> RememberedObject:
-        """Say that a thing is at a position in the map frame. Raises QueryError.
-
-        `place` is for a position that no polygon holds. `map` is the latest frame's by default.
-        """
-        category, (point, sides) = self._class(category), self._box(position, size, place)
-        on = self._map(map) if map else self._tracker.map
-        track = corrections.add(self._tracker, category, point, sides)
-        track.map = on
-        track.stamp = self.events.stamp
-        self._locate(track, place)
-        self.events.mark(track)
-        self.events.record("added", track)
-        return self._corrected(track)
 
     def updates(self) -> list[dict[str, Any]]:
         """What the world has yet to hear, to be applied in order. Ask until there is nothing.
@@ -370,11 +273,18 @@ class ObjectMemory(Queries):
             self.resend()
 
     def _corrected(self, track: Track) -> RememberedObject:
+        self._note_habit(track)
         self._tracker.track_table.add(track)
         changes = self._tracker.track_table.close(self.now)
         changes.identities = [track]
         self._commit(None, changes)
         return self._describe(track, None)
+
+    def _note_habit(self, track: Track) -> None:
+        if track.thing.place:
+            real = self.now >= track.thing.removed_until
+            evidence = corrections.evidence(track, self.words) if real else SILENT
+            self._habits.find(track.thing.place, track.number, evidence)
 
     def _commit(self, sensor: str | None, changes: Changes) -> None:
         self._arrange(changes)
@@ -456,6 +366,10 @@ class ObjectMemory(Queries):
                 else:
                     self._announcer.changed(track.number)
                 self.events.present(track)
+                if track.last_seen == tracker.now and not self._habits.has(
+                    track.thing.place, track.label
+                ):
+                    self._note_habit(track)
         for number in sorted(track.number for track in related):
             self._announcer.changed(number)
 

@@ -108,6 +108,15 @@ def test_a_corrected_map_leaves_the_others_where_they_are():
     assert at(robot.believed(), CUP, *moved)
 
 
+def test_a_place_is_searched_only_for_what_was_looked_for(places):
+    robot = Robot({"places": places})
+    for _ in range(10):
+        robot.map.observe(robot.frame([], x=1, y=-1) | {"classes": ["cup"]})
+    searched = [max(each.searched for each in robot.map.search(name)) for name in ("cup", "book")]
+    assert searched[0] > 0.05
+    assert searched[1] == 0
+
+
 def test_only_what_was_looked_for_is_missed():
     robot = Robot()
     look(robot, [CUP, BOOK])

@@ -23,6 +23,7 @@ _SPOTS, _SIDES = 64, 4
 _STEP, _PAUSE = 0.2, 10.0  # A view is new after so many metres or radians, or seconds.
 _NEVER = -1e12
 _SQUARE = ((-1, -1), (1, -1), (1, 1), (-1, 1))
+_MOST_LISTS = 16  # Of labels, for one place.
 _MOST_AREAS = 16  # For a place with no polygon.
 
 
@@ -37,7 +38,9 @@ class Coverage:
         self._areas: dict[str, list[tuple[Place, float]]] = {}  # With the height of a sensor.
         self._spots: dict[str, np.ndarray] = {}
         self._times: dict[str, np.ndarray] = {}
-        self._last: dict[str, tuple[list[float], float, set[str]]] = {}  # By sensor.
+        # The same for frames that looked only for some labels. These are not stored.
+        self._partial: dict[str, dict[frozenset[str], np.ndarray]] = {}
+        self._last: dict[object, tuple[list[float], float, set[str]]] = {}  # By sensor and labels.
         self.named: dict[str, None] = {}  # The places that the sensors were said to be in.
         self.unsaved: set[str] = set()
 
@@ -49,12 +52,14 @@ class Coverage:
         if frame.view is None or not (self._plan.places or named):
             return
         pose, places = [*frame.origin, *(row[0] for row in frame.axes)], {named, *showing}
-        before, time, known = self._last.get(frame.sensor, (pose, -math.inf, places))
+        before, time, known = self._last.get(
+            key := (frame.sensor, frame.classes), (pose, -math.inf, places)
+        )
         if now - time < _PAUSE and math.dist(pose, before) < _STEP and places <= known:
             return
         if len(self._last) > 1000:
             self._last.clear()
-        self._last[frame.sensor] = pose, now, set(places)
+        self._last[key] = pose, now, set(places)
         if named and named not in self._plan.places:
             self._extend(named, frame.origin)
         plan = self._plan.on(frame.map)
@@ -66,12 +71,20 @@ class Coverage:
             if place in self._areas:
                 self._mark(place, frame, frame.view, now)
 
-    def share(self, place: str, now: float) -> float:
+    def share(self, place: str, label: str, now: float) -> float:
         """The chance that a thing in the place would have been found."""
         if place not in self._times:
             return 0.0
-        found = _DETECTION * np.exp2(np.minimum(self._times[place] - now, 0) / _HALF_LIFE)
+        times = self._times[place]
+        for labels, more in self._partial.get(place, {}).items():
+            times = np.maximum(times, more) if label in labels else times
+        found = _DETECTION * np.exp2(np.minimum(times - now, 0) / _HALF_LIFE)
         return float(1 - (1 - found).prod(axis=1).mean())
+
+    def since(self, start: float) -> dict[str, float]:
+        """As `share`, for each place with looks from `start` on, which count in full."""
+        sides = {place: (times >= start).sum(axis=1) for place, times in self._times.items()}
+        return {p: float(1 - ((1 - _DETECTION) ** n).mean()) for p, n in sides.items() if n.any()}
 
     def row(self, place: str) -> dict[str, Any]:
         """What a store keeps of a place."""
@@ -99,7 +112,13 @@ class Coverage:
         offsets = self._spots[place] - frame.origin
         inside = np.array(list(map(view.holds, (offsets @ frame.axes).tolist())))
         turns = np.arctan2(offsets[inside, 1], offsets[inside, 0]) / math.tau
-        self._times[place][inside, np.floor(turns * _SIDES).astype(int) % _SIDES] = now
+        times = self._times[place]
+        if frame.classes:
+            lists = self._partial.setdefault(place, {})
+            times = lists[frame.classes] = lists.pop(frame.classes, np.full_like(times, _NEVER))
+            if len(lists) > _MOST_LISTS:
+                del lists[next(iter(lists))]
+        times[inside, np.floor(turns * _SIDES).astype(int) % _SIDES] = now
         self.unsaved.add(place)
 
     def _extend(self, place: str, origin: Point) -> None:
@@ -115,6 +134,8 @@ class Coverage:
         times = np.full((len(spots), _SIDES), _NEVER)
         self._spots[place] = np.vstack([self._spots.get(place, spots[:0]), spots])
         self._times[place] = np.vstack([self._times.get(place, times[:0]), times])
+        for labels, old in self._partial.get(place, {}).items():
+            self._partial[place][labels] = np.vstack([old, times])
 
 
 def _outline(place: Place) -> list[list[float]]:

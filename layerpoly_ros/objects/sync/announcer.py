@@ -24,7 +24,7 @@ from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.things.attributes import Observed
 from layerpoly_ros.objects.tracking.parameters import VISIT_GAP
 from layerpoly_ros.objects.tracking.track import Track
-from layerpoly_ros.world.parts import REMEMBERED
+from layerpoly_ros.world.reading.items import REMEMBERED
 
 Link = tuple[str, int | str]  # A relation's type, and the other object's number or a place's name.
 
@@ -209,17 +209,17 @@ class ObjectAnnouncer(Announcer[_About]):
 
     def _tell_rooms(self, now: float) -> None:
         """Follow the updates about things with what they mean for the places."""
-        if self._again or self._relink:  # The world may still lack things that count.
-            return
-        if self._rooms_due <= now:
-            self._rooms_due = math.inf
-            self._rooms.resend()
         leaving: dict[int, list[Link | None]] = {}
         for sent in self.sent:
             for number in sent.about.numbers:
                 leaving.setdefault(number, []).extend([sent.about.link] * sent.takes)
         for number, links in leaving.items():
             self._count(number, links)
+        if self._again or self._relink:  # The world may still lack things that count.
+            return
+        if self._rooms_due <= now:
+            self._rooms_due = math.inf
+            self._rooms.resend()
         for update in self._rooms.updates():
             self.send(update, _About())
 
@@ -253,7 +253,7 @@ class ObjectAnnouncer(Announcer[_About]):
         for sent in (each for each in answered if each.refused):
             for number in sent.about.numbers:
                 self._count(number)
-            if not sent.about.numbers and "observations" in sent.update:
+            if not (sent.about.numbers or sent.takes):
                 self._rooms_due = min(self._rooms_due, now + _RETRY_SECONDS)
 
     def _reconcile(self, numbers: list[int], on_beat: bool) -> None:
@@ -267,10 +267,12 @@ class ObjectAnnouncer(Announcer[_About]):
         leaving = [n for n in numbers if wanted[n] is None and n in self.told]
         staying = {n: account for n, account in wanted.items() if account and not account.released}
         gone = [n for n in numbers if wanted[n] and n not in staying and self.holds(n)]
+        unlinking = set()
         for number in numbers:
             for link in self.told[number].links if number in self.told else ():
                 if number not in staying or link not in staying[number].links:
                     self._unlink(number, link)
+                    unlinking.add((number, link[0]))
         news, least = [], _SLIGHT if on_beat else _MARKED
         for number, account in staying.items():
             told = self.told.get(number)
@@ -291,7 +293,12 @@ class ObjectAnnouncer(Announcer[_About]):
         self._release([number for number in gone if number not in self._dirty])
         for number in numbers:
             for link in staying[number].links if number in staying else ():
-                if link not in self.told[number].links and number not in self._barred:
+                if link in self.told[number].links or number in self._barred:
+                    continue
+                # It waits for the old one's answer, or a crash could have both announced again.
+                if (number, link[0]) in unlinking:
+                    self._dirty[number] = None
+                else:
                     self.told[number].links.append(link)
                     self._link(number, link)
 
@@ -334,8 +341,11 @@ class ObjectAnnouncer(Announcer[_About]):
 
     def _link(self, number: int, link: Link) -> None:
         (kind, other), args = link, self._args(number, link)
-        place = self._with_places([other]) if isinstance(other, str) else {}
-        self.relate(relation_id(kind, *args), kind, args, _About([number], link), **place)
+        about = _About([number], link)
+        if isinstance(other, str):
+            self.send(self._rooms.link(number, other, self.told[number].likelihood), about)
+        else:
+            self.relate(relation_id(kind, *args), kind, args, about)
 
     def _unlink(self, number: int, link: Link) -> None:
         names = [relation_id(link[0], *self._args(number, link))]

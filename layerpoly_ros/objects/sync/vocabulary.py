@@ -15,7 +15,7 @@ from layerpoly_ros.errors import InputError, Refused, quoted
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.objects.things.attributes import Attributes, Observed
-from layerpoly_ros.world.parts import REMEMBERED
+from layerpoly_ros.world.reading.items import REMEMBERED
 
 _SIGHTED = "sighted:"  # Starts the id of what sightings say of an attribute.
 

@@ -12,6 +12,7 @@ from layerpoly_ros.objects.things.attributes import Attributes
 from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.likelihood import agreement
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
+from layerpoly_ros.objects.tracking.track_table import Changes
 from layerpoly_ros.objects.tracking.tracker import Tracker
 
 Belief = Callable[[Track, str], np.ndarray]  # Of one of a thing's attributes.
@@ -32,10 +33,12 @@ class Identity:
         self._found: set[Track] = set()
         self._waiting: dict[tuple[Track, Track], float] = {}  # With the time at which each arose.
 
-    def recognise(self, touched: Iterable[Track], belief: Belief) -> list[tuple[Track, Track]]:
+    def recognise(self, changes: Changes, belief: Belief) -> list[tuple[Track, Track]]:
         """Gives pairs of a thing that has left and the track that it now is, each at most once."""
         tracker, now, pairs = self._tracker, self._tracker.now, self._waiting
-        for track in touched:
+        for track in changes.dropped:
+            self.forget(track)
+        for track in changes.touched:
             if track.number not in tracker.tracks or not track.confirmed:
                 continue
             if track.last_seen == now:

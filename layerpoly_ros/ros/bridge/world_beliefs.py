@@ -1,4 +1,4 @@
-"""The world's beliefs about the objects' classes and the places' kinds, with all evidence.
+"""The world's beliefs about the objects' classes and the places' variables, with all evidence.
 
 They are asked for in turn, a few at a time. A subscription to the belief topics would make the
 world compute all of its beliefs after every change.
@@ -15,7 +15,7 @@ from typing import Any
 from rclpy.node import Node
 
 from layerpoly_ros.srv import GetBeliefs
-from layerpoly_ros.world.parts import REMEMBERED
+from layerpoly_ros.world.reading.items import REMEMBERED
 
 _BATCH = 100
 _PERIOD_SECONDS, _PATIENCE_SECONDS = 0.2, 2.0
@@ -48,11 +48,14 @@ class ClassBeliefs:
         """Hear that the world took an update. What it changed is asked for next."""
         dropped = [pair["drop"] for pair in update.get("merge", ())]
         for name in (*update.get("remove", ()), *update.get("forget", ()), *dropped):
+            self._known.pop(name, None)
             for attribute in self._attributes.values():
                 self._known.pop(f"{name.removeprefix(REMEMBERED)}.{attribute}", None)
         for each in update.get("individuals", ()):
             if each["type"] in self._attributes and each["id"] not in dropped:
                 self._known.setdefault(f"{each['id']}.{self._attributes[each['type']]}")
+        for each in update.get("variables", ()):
+            self._known.setdefault(each["name"])
         for each in update.get("observations", ()):
             if each["variable"] in self._known:
                 self._known.move_to_end(each["variable"], last=False)

@@ -13,8 +13,9 @@ from layerpoly_ros.world.applying.surprise import add_readings
 from layerpoly_ros.world.holding.likelihoods import check_reading, interpret
 from layerpoly_ros.world.holding.variables import Reading, WorldVariable
 from layerpoly_ros.world.holding.waiting import Entry
-from layerpoly_ros.world.parts import REMEMBERED, State
+from layerpoly_ros.world.parts import State
 from layerpoly_ros.world.reading.items import (
+    REMEMBERED,
     Departure,
     Individual,
     Item,
@@ -223,6 +224,8 @@ class Transaction:
     def _relate(self, item: Relation) -> None:
         state = self._state
         known = state.entities.relations.get(item.id)
+        if known and known.args == item.args and not item.tie:  # Saying it again unties nothing.
+            item = known
         if state.network.timed and known != item:  # Their old tables held until now.
             for each in (known, item) if known else (item,):
                 state.timeline.catch_up(v for v in state.entities.shaped_by(each) if v.lasts)
