@@ -33,9 +33,9 @@ relations:
     influences:
       item.category:
         given: [place.kind]
-        # These are guesses, and a room's things go together, so they count half.
-        weight: 0.5
-        distinct_weight: 0.5
+        # These are guesses, and a room's things go together, so each counts for little.
+        weight: 0.3
+        distinct_weight: 0.3
         # The chance that such a room holds one or more. The grades are nearly always (0.9), usually
         # (0.6), often (0.3), at times (0.1), seldom (0.03) and out of place (0.003).
         presence:

@@ -97,6 +97,7 @@ class ObjectAnnouncer(Announcer[_About]):
         self._unheard: set[int] = set()  # Those whose last announcement was refused.
         self._round: list[int] = []
         self._orphans: dict[int, None] = {}
+        self._releasing: dict[int, None] = {}
         self._present: dict[int, tuple[float, dict[str, Observed]]] = {}
 
     def changed(self, number: int) -> None:
@@ -181,14 +182,15 @@ class ObjectAnnouncer(Announcer[_About]):
             if self._again:
                 numbers = [number for number in _take(self._again) if number in self.told]
                 self._tell(list(filter(self.holds, numbers)))
-                self._release([number for number in numbers if not self.holds(number)])
+                self._releasing.update((n, None) for n in numbers if not self.holds(n))
             elif self._relink:
                 for number in _take(self._relink):
                     for link in self.told[number].links if number in self.told else ():
-                        if self.holds(number) and (isinstance(link[1], str) or self.holds(link[1])):
+                        if isinstance(link[1], str) or link[1] in self.told:
                             self._link(number, link)
             else:
                 self._reconcile(_take(self._dirty), now == self._beat)
+        self._release()
         self._tell_present(now)
         self._tell_rooms(now)
         for sent in self.sent:
@@ -266,7 +268,9 @@ class ObjectAnnouncer(Announcer[_About]):
                     wanted[other] = self._wanted(other)
         leaving = [n for n in numbers if wanted[n] is None and n in self.told]
         staying = {n: account for n, account in wanted.items() if account and not account.released}
-        gone = [n for n in numbers if wanted[n] and n not in staying and self.holds(n)]
+        for number in numbers:
+            if wanted[number] and number not in staying and self.holds(number):
+                self._releasing[number] = None
         unlinking = set()
         for number in numbers:
             for link in self.told[number].links if number in self.told else ():
@@ -290,7 +294,6 @@ class ObjectAnnouncer(Announcer[_About]):
                 news.append(number)
         self._tell(news)
         self._depart(leaving)
-        self._release([number for number in gone if number not in self._dirty])
         for number in numbers:
             for link in staying[number].links if number in staying else ():
                 if link in self.told[number].links or number in self._barred:
@@ -316,7 +319,17 @@ class ObjectAnnouncer(Announcer[_About]):
         told, words = self.told[number], self._words
         return words.observations(number, told.likelihood) + words.readings(number, told.readings)
 
-    def _release(self, numbers: list[int]) -> None:
+    def _release(self) -> None:
+        """It waits until all links to them are known to have gone, as those would hold them."""
+        if not self._releasing or self._again or self._relink or self._dirty:
+            return
+        if any(sent.takes for sent in self.sent):
+            return
+        wanted = {number: self._wanted(number) for number in self._releasing if number in self.told}
+        numbers = [
+            n for n, each in wanted.items() if each and each.released and not self.told[n].links
+        ]
+        self._releasing = {}
         for number in numbers:
             self.told[number].released = True
         self.unsaved.update(numbers)
