@@ -1,4 +1,4 @@
-# A Frame that may also have boxes in an image. It has every field of a frames log but odom.
+# A Frame that may also have boxes in an image. DetectorFrame has every field of a frames log.
 
 # When it was seen, and the map frame in which pose is given.
 std_msgs/Header header
