@@ -131,6 +131,15 @@ class Client:
                     self._wake.trigger()
         return future
 
+    def withdraw(self, future: Future) -> None:
+        """Send an empty update in place of one that has no answer yet. That may have applied."""
+        with self._lock:
+            for place, each in enumerate(self._pending):
+                if each.future is future:
+                    data = _marked(Update(source=self._source, seq=each.seq), NEXT if place else "")
+                    self._bytes += (len(data) - len(each.data)) * (place < self._flying)
+                    each.data = data
+
     def close(self) -> None:
         """Stop sending, and cancel the futures that have no answer. Some may have applied."""
         with self._lock:
