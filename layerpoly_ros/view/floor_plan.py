@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from layerpoly_ros.objects import RememberedObject
 from layerpoly_ros.objects.places.polygons import Place
 from layerpoly_ros.objects.tracking.track import BELIEVED
+from layerpoly_ros.view.objects import on_map
 from layerpoly_ros.view.text import counted, percent, printable
 
 _LONGER_SIDE, _MARGIN, _LEGEND = 760, 44, 150  # Pixels.
@@ -55,31 +56,16 @@ class _Sheet:
 
 
 def floor_plan(objects: Sequence[RememberedObject], places: Mapping[str, Place]) -> str:
-    """The picture. A doubtful thing is hollow, and a ring marks two standard deviations."""
-    corners = [corner for place in places.values() for corner in place.polygon]
-    sheet = _Sheet(corners + [point for each in objects for point in _footprint(each)])
-    counts = Counter(each.category for each in objects if each.exists >= BELIEVED)
-    common = [name for name, _ in counts.most_common(len(_COLOURS))]
-    colours = dict(zip(common, _COLOURS, strict=False))
-    believed = sum(counts.values())
-    title = f"{counted(believed, 'object')}, and {len(objects) - believed:,} in doubt (hollow)"
-    parts = [_text(_MARGIN, _MARGIN - 14, f"{title}. Axes in metres.", _INK), *_grid(sheet)]
-    for name, place in sorted(places.items(), key=lambda item: -item[1].area):
-        points = " ".join("{},{}".format(*sheet.at(corner)) for corner in place.polygon)
-        parts.append(f'<polygon points="{points}" fill-opacity="0.04" stroke="{_GREY}"/>')
-        x, y = sheet.at(max(place.polygon, key=lambda corner: corner[1] - corner[0]))
-        parts.append(sheet.label(x - 2, y + 11, printable(name, 30), _GREY))
-    for each in sorted(objects, key=lambda each: -each.size[0] * each.size[1]):
-        parts.append(_mark(sheet, each, colours.get(each.category, _GREY)))
-    for each in sorted(objects, key=lambda each: -each.exists)[:_MOST_LABELS]:
-        name = each.id if len(counts) == 1 else f"{each.id} {each.category}"
-        ink = _INK if each.exists >= BELIEVED else _GREY
-        parts.append(sheet.label(*sheet.at(each.position), printable(name, 30), ink))
-    for row, (name, colour) in enumerate(colours.items()):
-        x, y = sheet.right + 24, _MARGIN + 10 + 18 * row
-        parts.append(f'<circle cx="{x}" cy="{y}" r="4" fill="{colour}"/>')
-        parts.append(_text(x + 10, y + 4, f"{printable(name, 16)} ({counts[name]:,})", _INK))
-    width, height = round(sheet.right + _LEGEND), round(max(sheet.bottom, 140) + _MARGIN)
+    """The picture, with each map below the last.
+
+    A doubtful thing is hollow, and a ring marks two standard deviations.
+    """
+    names = {each.map for each in objects} | ({each.map for each in places.values()} - {""})
+    parts, width, height = [], 0, 0
+    for name in sorted(names) or [""]:
+        panel, across, down = _panel(name, *on_map(name, objects, places))
+        parts += [f'<g transform="translate(0 {height})">', *panel, "</g>"] if height else panel
+        width, height = max(width, across), height + down
     return "\n".join(
         [
             f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
@@ -89,6 +75,37 @@ def floor_plan(objects: Sequence[RememberedObject], places: Mapping[str, Place])
             "</svg>\n",
         ]
     )
+
+
+def _panel(
+    map: str, objects: Sequence[RememberedObject], places: Mapping[str, Place]
+) -> tuple[list[str], int, int]:
+    """One map's elements, and their width and height."""
+    corners = [corner for place in places.values() for corner in place.polygon]
+    sheet = _Sheet(corners + [point for each in objects for point in _footprint(each)])
+    counts = Counter(each.category for each in objects if each.exists >= BELIEVED)
+    common = [name for name, _ in counts.most_common(len(_COLOURS))]
+    colours = dict(zip(common, _COLOURS, strict=False))
+    believed = sum(counts.values())
+    title = f"{counted(believed, 'object')}, and {len(objects) - believed:,} in doubt (hollow)"
+    title = f"{printable(map, 30)}: {title}" if map else title
+    parts = [_text(_MARGIN, _MARGIN - 14, f"{title}. Axes in metres.", _INK), *_grid(sheet)]
+    for name, place in sorted(places.items(), key=lambda item: -item[1].area):
+        points = " ".join("{},{}".format(*sheet.at(corner)) for corner in place.polygon)
+        parts.append(f'<polygon points="{points}" fill-opacity="0.04" stroke="{_GREY}"/>')
+        x, y = sheet.at(max(place.polygon, key=lambda corner: corner[1] - corner[0]))
+        parts.append(sheet.label(x - 2, y + 11, printable(name, 30), _GREY))
+    for each in sorted(objects, key=lambda each: -each.size[0] * each.size[1]):
+        parts.append(_mark(sheet, each, colours.get(each.category, _GREY)))
+    for each in sorted(objects, key=lambda each: -each.exists)[:_MOST_LABELS]:
+        name = each.name or (each.id if len(counts) == 1 else f"{each.id} {each.category}")
+        ink = _INK if each.exists >= BELIEVED else _GREY
+        parts.append(sheet.label(*sheet.at(each.position), printable(name, 30), ink))
+    for row, (name, colour) in enumerate(colours.items()):
+        x, y = sheet.right + 24, _MARGIN + 10 + 18 * row
+        parts.append(f'<circle cx="{x}" cy="{y}" r="4" fill="{colour}"/>')
+        parts.append(_text(x + 10, y + 4, f"{printable(name, 16)} ({counts[name]:,})", _INK))
+    return parts, round(sheet.right + _LEGEND), round(max(sheet.bottom, 140) + _MARGIN)
 
 
 def _footprint(thing: RememberedObject) -> list[tuple[float, float]]:

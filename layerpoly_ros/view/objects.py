@@ -1,8 +1,8 @@
-"""Remembered objects as plain lines."""
+"""Remembered objects as plain lines, and those that belong in one picture."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from layerpoly_ros.view.listing import columns
@@ -10,26 +10,43 @@ from layerpoly_ros.view.text import percent
 
 if TYPE_CHECKING:
     from layerpoly_ros.objects import Event, Prospect, RememberedObject
+    from layerpoly_ros.objects.places.polygons import Place
 
 _AXES = "     x      y      z"
+_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
 
 
 def object_lines(objects: Sequence[RememberedObject]) -> list[str]:
-    """A heading and a line for each, or nothing if there is none."""
+    """A heading and a line for each, or nothing if there is none. An empty column is left out."""
     rows = [
-        (
-            each.id,
-            f"{each.category} {percent(each.probability)}",
-            percent(each.exists),
-            _point(each.position),
-            f"{each.last_seen:.1f}",
-            each.place,
-        )
+        {
+            "id": each.id,
+            "name": each.name,
+            "class": f"{each.category} {percent(each.probability)}",
+            "exists": percent(each.exists),
+            _AXES: _point(each.position),
+            "last seen": f"{each.last_seen:.1f}",
+            "age": _duration(each.age),
+            "map": each.map,
+            "place": each.place,
+            "held": "yes" * each.held,
+            **{f".{key}": _likeliest(belief) for key, belief in each.attributes.items()},
+        }
         for each in objects
     ]
-    place = "place" if any(each.place for each in objects) else ""
-    heading = ("id", "class", "exists", _AXES, "last seen", place)
-    return columns([heading, *rows]) if rows else []
+    keys = [key for key in (rows[0] if rows else ()) if any(row[key] for row in rows)]
+    heading = [key.removeprefix(".") for key in keys]  # An attribute may be called `name` too.
+    return columns([heading, *([row[key] for key in keys] for row in rows)]) if rows else []
+
+
+def on_map(
+    name: str, objects: Sequence[RememberedObject], places: Mapping[str, Place]
+) -> tuple[list[RememberedObject], dict[str, Place]]:
+    """The objects and the places of one map, which is all that one picture can show."""
+    return (
+        [each for each in objects if each.map == name],
+        {key: each for key, each in places.items() if each.map in ("", name)},
+    )
 
 
 def prospect_lines(places: Sequence[Prospect]) -> list[str]:
@@ -47,6 +64,17 @@ def event_lines(events: Sequence[Event]) -> list[str]:
     ]
     place = "place" if any(each.place for each in events) else ""
     return columns([("stamp", "id", "class", "change", _AXES, place, ""), *rows]) if rows else []
+
+
+def _duration(seconds: float) -> str:
+    """In the largest unit of which there are two. Nothing for less than a second."""
+    unit, length = next((each for each in _UNITS if seconds >= 2 * each[1]), ("s", 1))
+    return f"{seconds / length:.0f} {unit}" if seconds >= 1 else ""
+
+
+def _likeliest(belief: Mapping[str, float]) -> str:
+    state = max(belief, key=belief.__getitem__)
+    return f"{state} {percent(belief[state])}"
 
 
 def _remark(event: Event) -> str:

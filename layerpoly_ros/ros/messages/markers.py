@@ -92,7 +92,8 @@ def _object_shapes(
             "color": _colour(each.probability, 0.5 * each.exists),
         }
         yield ("objects", each.id), box
-        text = f"{_name(each.id)}\n{_name(each.category)} {percent(each.probability)}"
+        text = f"{_name(each.name or each.id)}\n{_name(each.category)} {percent(each.probability)}"
+        text += "\nheld" * each.held
         yield ("labels", each.id), _text(text, each.position, each.exists)
     for name, place in places.items():
         floor = place.z[0] if math.isfinite(place.z[0]) else 0.0
