@@ -8,7 +8,15 @@
     type: object             # the model's type for detected things
     id_prefix: ""            # put before each id, to keep detectors apart
 
+    # Detectors
+    detector_name: ""        # tells the detector apart from others on its sensor
+    detector_classes: [""]   # the labels that it looks for; no other thing is missed
+    detector_classes_latched: false  # true if that topic's publisher is transient local
+    extra_detectors: [""]    # such as [dino], on dino/detections_2d, with dino.detector_classes
+
     # Objects
+    current_map: ""          # the floor or map that the robot is in, until that topic names one
+    current_map_latched: false  # true if that topic's publisher is transient local
     map_frame: ""            # remember 3D detections as objects in this frame, not as tracks
     odom_frame: odom         # its pose in the map tells of corrections; empty does without
     place_boxes: false       # remember 2D detections as objects too; map_frame is then map

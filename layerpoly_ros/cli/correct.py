@@ -1,4 +1,4 @@
-"""Rename, remove or add a remembered object."""
+"""Rename, remove, add, name, pick up or put down an object."""
 
 from __future__ import annotations
 
@@ -16,6 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     action.add_argument("--rename", nargs=2, metavar=("ID", "CLASS"), help="Say what it is.")
     action.add_argument("--remove", metavar="ID", help="Say that it is not there.")
     action.add_argument("--add", metavar="CLASS", help="Say that there is one, --at a position.")
+    action.add_argument(
+        "--set-name", nargs=2, metavar=("ID", "NAME"), help='Give it a name. "" takes that back.'
+    )
+    action.add_argument("--pick-up", metavar="ID", help="Say that the robot holds it.")
+    action.add_argument("--put-down", metavar="ID", help="Say that it is now --at a position.")
     parser.add_argument(
         "--at",
         type=point,
@@ -26,20 +31,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--in", dest="place", default="", metavar="PLACE", help="Its place, if no polygon holds it."
     )
+    parser.add_argument(
+        "--map", default="", metavar="NAME", help="Its floor or map. Default: the latest frame's."
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    if not args.at if args.add is not None else args.at or args.size or args.place:
-        raise InputError("--add needs --at, and --at, --size and --in need --add")
+    placing = args.add is not None or args.put_down is not None
+    if not args.at if placing else args.at or args.place or args.map:
+        raise InputError(
+            "--add needs --at, and so does --put-down. --at, --in and --map need one of the two"
+        )
+    if args.size and args.add is None:
+        raise InputError("--size needs --add, and --add needs --at")
     if args.model is not None and not memory_store(args):
         raise InputError("the correction would be lost: give --option memory_store=FILE")
     with open_objects(args) as (objects, code):
         if args.rename:
             thing = objects.rename(*args.rename)
-        elif args.add is None:
+        elif args.set_name:
+            thing = objects.set_name(*args.set_name)
+        elif args.remove is not None:
             thing = objects.remove(args.remove)
+        elif args.pick_up is not None:
+            thing = objects.pick_up(args.pick_up)
+        elif args.put_down is not None:
+            thing = objects.put_down(args.put_down, args.at, args.place, args.map)
         else:
-            thing = objects.add(args.add, args.at, args.size, args.place)
+            thing = objects.add(args.add, args.at, args.size, args.place, args.map)
     if args.json:
         print_json({"object": thing._asdict()})
     else:

@@ -1,4 +1,4 @@
-"""Find the likeliest remembered objects of a class."""
+"""Find the likeliest remembered objects of a class, or with a name."""
 
 from __future__ import annotations
 
@@ -7,12 +7,23 @@ import math
 
 from layerpoly_ros.cli.asking import add_top, positive
 from layerpoly_ros.cli.remembered import add_memory_arguments, open_objects, point, show
+from layerpoly_ros.formats.conditions import read_conditions
 from layerpoly_ros.view.objects import object_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("category", metavar="CLASS", help='a class of the model, or "" for any')
+    parser.add_argument(
+        "category", metavar="CLASS", help='a class of the model, a thing\'s name, or "" for any'
+    )
     add_memory_arguments(parser)
+    parser.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="ATTRIBUTE=STATE",
+        help="Rank by the belief that this holds, too; may be repeated.",
+    )
+    parser.add_argument("--map", default="", metavar="NAME", help="Look only on this floor or map.")
     parser.add_argument("--in", dest="place", default="", metavar="PLACE", help="Look only there.")
     parser.add_argument(
         "--near",
@@ -31,8 +42,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    where = read_conditions(args.where)
     with open_objects(args) as (objects, code):
-        found = objects.find(args.category, args.place, args.near, args.radius, args.top)
+        found = objects.find(
+            args.category, args.place, args.near, args.radius, args.top, where=where, map=args.map
+        )
     lines = object_lines(found) or ["Nothing of the kind is remembered there."]
     show(args, "objects", found, lines)
     return code

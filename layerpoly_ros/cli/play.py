@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from collections import Counter
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 from layerpoly_ros.cli.asking import DEFAULT_NODE, add_node_arguments, connect, positive
@@ -37,7 +38,8 @@ def run(args: argparse.Namespace) -> int:
         log, of_frames = _read(args.updates)  # A broken file must not be half played.
     if of_frames and args.node == DEFAULT_NODE:
         args.node = BRIDGE
-    player = (FramePlayer if of_frames else Player)(connect(args), args.speed)
+    how = connect(args), args.speed
+    player = FramePlayer(*how, cache(warn)) if of_frames else Player(*how)  # It warns once of each.
     fates = Counter(dict.fromkeys(("refused", "late", "repeated", "waited"), 0))
     for line, entry in track(log, f"Playing {args.updates}"):
         try:

@@ -31,6 +31,11 @@ class CameraOptions:
     detections_format: str = setting(
         "vision_msgs", "Whose messages the detection topics carry.", choices=tuple(FORMATS)
     )
+    detector_name: str = setting("", "Tells the detector apart from others on its sensor.")
+    detector_classes: tuple[str, ...] = setting(
+        (), "The labels that it looks for. No other thing is missed. Empty is all."
+    )
+    current_map: str = setting("", "The floor or map that the robot is in, for frames with none.")
     map_frame: str = setting("", "Remember 3D detections as objects in this frame, not as tracks.")
     odom_frame: str = setting(
         "odom", "The frame whose pose in the map changes when the robot's is corrected."
@@ -54,6 +59,12 @@ class CameraOptions:
             raise InputError("view_near must be less than view_far, and not negative")
         if not re.fullmatch(r"([1-9][0-9]{0,5}x[1-9][0-9]{0,5})?", self.network_size):
             raise InputError(f"network_size is WIDTHxHEIGHT, not {quoted(self.network_size)}")
+
+    def frame_fields(self) -> dict[str, Any]:
+        """What these options say of every frame that is made from detections."""
+        classes = list(filter(None, self.detector_classes))  # ROS spells an empty list [""].
+        fields = {"map": self.current_map, "detector": self.detector_name, "classes": classes}
+        return {key: value for key, value in fields.items() if value}
 
 
 @dataclass
@@ -91,16 +102,25 @@ class Camera:
 
 
 class Rig:
-    """A robot's cameras. `pose` places a bare frame name at a header's stamp."""
+    """A robot's cameras. `pose` places a bare frame name at a header's stamp.
+
+    The rigs of one robot's detectors share `sources`, the frames that detections have named.
+    """
 
     def __init__(
-        self, pose: Callable[[str, Any], Pose], options: CameraOptions, warn: Callable[[str], None]
+        self,
+        pose: Callable[[str, Any], Pose],
+        options: CameraOptions,
+        warn: Callable[[str], None],
+        sources: set[str] | None = None,
     ) -> None:
         self._pose, self._options, self._warn = pose, options, warn
         width, _, height = options.network_size.partition("x")
         self._network = (int(width), int(height)) if width else None
         self._cameras: dict[str, Camera] = {}
-        self._sources: set[str] = set()  # Only whether there are several matters.
+        self._sources = (
+            set() if sources is None else sources
+        )  # It matters only if they are several.
 
     def hear(self, info: Any) -> None:
         """Take a `sensor_msgs/CameraInfo`."""

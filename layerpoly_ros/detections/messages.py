@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ _PARTS = {
     "view": ("horizontal", "vertical", "near", "far"),
     "camera": ("fx", "fy", "cx", "cy", "width", "height"),
 }
+_READING = ("attribute", "id", "sensor", "state", "likelihood", "states", "value")
 
 
 class Reader(NamedTuple):
@@ -64,12 +65,14 @@ def bare(frame_id: str) -> str:
 
 
 def frame_from_message(message: Any) -> dict[str, Any]:
-    """A `layerpoly_ros/Frame` or `CameraFrame`, as a line of a frames log would give it."""
+    """A `Frame`, `CameraFrame` or `DetectorFrame`, as a line of a frames log would give it."""
     frame = {
         "stamp": seconds(message.header.stamp),
         "sensor": message.sensor,
         "pose": list(message.pose),
         "sightings": list(map(_sighting, message.sightings)),
+        **{key: value for key in ("map", "detector") if (value := getattr(message, key, ""))},
+        **{k: list(value) for k in ("odom", "classes") if len(value := getattr(message, k, ()))},
     }
     for name, keys in _PARTS.items():
         part = getattr(message, name, None)
@@ -84,11 +87,29 @@ def frame_from_message(message: Any) -> dict[str, Any]:
 
 def _sighting(message: Any) -> dict[str, Any]:
     lists = ("position", "box", "covariance", "size", "orientation")
+    readings = [
+        reading_from_fields({key: getattr(each, key) for key in _READING})
+        for each in getattr(message, "readings", ())
+    ]
     return {
         "scores": by_class([(each.class_id, each.score) for each in message.scores]),
         **{key: list(value) for key in lists if len(value := getattr(message, key, ()))},
         **{key: value for key in ("id", "depth") if (value := getattr(message, key, None))},
+        **({"readings": readings} if readings else {}),
     }
+
+
+def reading_from_fields(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a `layerpoly_ros/Reading`, without those that are absent."""
+    reading = {
+        key: value if isinstance(value, str) else list(value)
+        for key, value in fields.items()
+        if key != "value" and len(value)
+    }
+    only_sensor = "sensor" in reading and reading.keys().isdisjoint(("state", "likelihood"))
+    if "value" in fields and (fields["value"] or only_sensor):
+        reading["value"] = fields["value"]
+    return reading
 
 
 def by_class(hypotheses: Any) -> dict[str, float]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,10 +33,11 @@ class Shot:
     stamp: float
     deadline: float
     place: str
+    fields: Mapping[str, Any]
 
 
 class Pairing:
-    """Gives frames in the order of their detections, and never blocks.
+    """Gives one detector's frames in the order of its detections, and never blocks.
 
     `is_fed` says whether FLAT, SOLID or DEPTH has a publisher, and so is worth waiting for. `warn`
     hears of what is amiss, and `skip` why a frame was skipped, with the kind of reason.
@@ -49,8 +50,10 @@ class Pairing:
         is_fed: Callable[[str], bool],
         warn: Callable[[str], None],
         skip: Callable[[str, str], None],
+        sources: set[str] | None = None,
     ) -> None:
-        self.rig = Rig(pose, options, warn)
+        self.rig = Rig(pose, options, warn, sources)
+        self._fields = options.frame_fields()
         self._is_fed, self._warn, self._skip = is_fed, warn, skip
         self._timeout = options.transform_timeout
         self._joins = options.place_boxes and FORMATS[options.detections_format].drops_unranged
@@ -75,10 +78,14 @@ class Pairing:
         arrived: float,
         now: float,
         place: str = "",
+        **fields: Any,
     ) -> None:
-        """Take the detections of a message on FLAT or SOLID. `now` is on the clock of `frames`."""
+        """Take the detections of a message on FLAT or SOLID. `now` is on the clock of `frames`.
+
+        `fields` are those of its frame that differ from the options.
+        """
         stamp = self._stamp(bare(header.frame_id), seconds(header.stamp), arrived)
-        shot = Shot(header, detections, {topic}, stamp, now + self._timeout, place)
+        shot = Shot(header, detections, {topic}, stamp, now + self._timeout, place, fields)
         self._latest[topic] = seconds(header.stamp)
         if not (self._joins and any(_join(each, shot) for each in self._waiting)):
             self._waiting.append(shot)
@@ -99,7 +106,7 @@ class Pairing:
             if frame is None:
                 return
             self._waiting.popleft()
-            yield {"stamp": shot.stamp, **frame}, shot
+            yield {"stamp": shot.stamp, **self._fields, **shot.fields, **frame}, shot
 
     def _stamp(self, sensor: str, stamp: float, arrived: float) -> float:
         """A stamp of zero is none: the sensor's time runs on by the time between the arrivals."""

@@ -5,12 +5,20 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from layerpoly_ros.detections.cameras import CameraOptions
 from layerpoly_ros.detections.depth import ENCODINGS
-from layerpoly_ros.detections.messages import FORMATS, Reader, bare, frame_from_message, frame_of
+from layerpoly_ros.detections.messages import (
+    FORMATS,
+    Reader,
+    bare,
+    frame_from_message,
+    frame_of,
+    reading_from_fields,
+)
 from layerpoly_ros.detections.pairing import DEPTH, FLAT, SOLID, Pairing
 from layerpoly_ros.detections.transforms import Transforms
 from layerpoly_ros.errors import InputError, listed, unknown
@@ -20,6 +28,11 @@ from layerpoly_ros.formats.text import FilePath, read_lines
 from layerpoly_ros.settings import Settings
 
 FRAME, CAMERA_FRAME = "layerpoly_ros/msg/Frame", "layerpoly_ros/msg/CameraFrame"
+_FRAMES = FRAME, CAMERA_FRAME, "layerpoly_ros/msg/DetectorFrame"
+_TEXTS = {
+    *("frame_id", "sensor", "detector", "classes", "map"),
+    *("class_id", "id", "attribute", "state", "states"),
+}
 _TF, _CAMERA = "tf2_msgs/msg/TFMessage", "sensor_msgs/msg/CameraInfo"
 _IMAGE = "sensor_msgs/msg/Image"
 # For bags that carry no definitions, as Humble's SQLite ones. A test holds ours equal to msg/.
@@ -33,6 +46,13 @@ DEFINITIONS = {
     "Pinhole": "float64 fx;float64 fy;float64 cx;float64 cy;uint32 width;uint32 height",
     "CameraSighting": "float64[] position;float64[] box;float64 depth;Score[] scores;"
     "float64[] covariance;float64[] size;float64[] orientation;string id",
+    "DetectorFrame": "std_msgs/Header header;string sensor;string detector;string[] classes;"
+    "string map;float64[] pose;float64[] odom;View view;Pinhole camera;"
+    "DetectorSighting[] sightings;float32[] depth_image;uint32 depth_image_width",
+    "DetectorSighting": "float64[] position;float64[] box;float64 depth;Score[] scores;"
+    "float64[] covariance;float64[] size;float64[] orientation;string id;Reading[] readings",
+    "Reading": "string attribute;string id;string sensor;string state;float64[] likelihood;"
+    "string[] states;float64 value",
     "vision_msgs/msg/Detection2DArray": "std_msgs/Header header;Detection2D[] detections",
     "vision_msgs/msg/Detection2D": "std_msgs/Header header;ObjectHypothesisWithPose[] results;"
     "BoundingBox2D bbox;string id",
@@ -78,17 +98,26 @@ def holds_frames(path: FilePath, settings: Settings) -> bool:
         return not {"pose", "sightings"}.isdisjoint(next(entries, (0, {}))[1])
     topics, chosen = bags.topics(path, settings), bags.chosen_topic(path)
     kinds = {kind for topic, kind in topics.items() if chosen in ("", topic)}
-    return bags.UPDATE not in kinds and not kinds.isdisjoint([FRAME, CAMERA_FRAME])
+    return bags.UPDATE not in kinds and not kinds.isdisjoint(_FRAMES)
 
 
 def read_frames(
     path: FilePath, settings: Settings, options: BagOptions, warn: Callable[[str], None]
 ) -> Frames:
     """Each frame, with its line or its number. Raises InputError while iterating."""
+    frames, name = _recorded(path, settings, options, warn), options.current_map
+    if not name:
+        return frames
+    return ((line, {**frame, "map": frame.get("map") or name}) for line, frame in frames)
+
+
+def _recorded(
+    path: FilePath, settings: Settings, options: BagOptions, warn: Callable[[str], None]
+) -> Frames:
     if not bags.is_bag(path):
         return _logged(path, settings)
     bag, readers = _Bag(path, settings), FORMATS[options.detections_format]
-    kinds = dict.fromkeys([FRAME, CAMERA_FRAME, _type(readers.solid), _type(readers.flat)])
+    kinds = dict.fromkeys([*_FRAMES, _type(readers.solid), _type(readers.flat)])
     if not bag.having("", *kinds):
         raise InputError(
             f"{path}: no topic has the type {' or '.join(kinds)}; "
@@ -96,7 +125,7 @@ def read_frames(
         )
     named = [name for name in (options.detections_2d, options.detections_3d) if name]
     topics = set().union(*(bag.having(name, *kinds) for name in named or [bags.chosen_topic(path)]))
-    if framed := topics & bag.having("", FRAME, CAMERA_FRAME):
+    if framed := topics & bag.having("", *_FRAMES):
         return enumerate((frame_from_message(message) for _, message, _ in bag.read(framed)), 1)
     # A bag of all topics has each frame twice, and of two with one stamp the first would count.
     topics = {topic for topic in topics if not readers.misgiving(topic)} or topics
@@ -107,10 +136,15 @@ def read_frames(
 
 def _logged(path: FilePath, settings: Settings) -> Frames:
     echoed, lines = echo.sniffed(read_lines(path, settings, endless=True))
-    if echoed:
-        yield from echo.parse_echo(lines, path, settings, ("frame_id", "sensor", "class_id", "id"))
-    else:
+    if not echoed:
         yield from parse_jsonl(lines, path, settings, "frame")
+        return
+    for line, frame in echo.parse_echo(lines, path, settings, _TEXTS):
+        with suppress(AttributeError, TypeError):  # It was edited, and the memory names the fault.
+            for each in frame.get("sightings", ()):
+                if each.get("readings"):
+                    each["readings"] = list(map(reading_from_fields, each["readings"]))
+        yield line, frame
 
 
 def _type(reader: Reader) -> str:

@@ -36,18 +36,28 @@ def namespace(context: LaunchContext) -> str:
     return "" if pushed.endswith(f"/{name.rstrip('/')}") else name
 
 
+def items(text: str) -> list[str]:
+    """Those of a list argument, which has commas between them, and may have brackets and quotes."""
+    return [item for each in text.strip("[] ").split(",") if (item := each.strip("'\" "))]
+
+
 def parameters(context: LaunchContext, overrides: Overrides, file_argument: str = "") -> list[Any]:
     """The file that `file_argument` names, and over it each argument that is not empty."""
     file = file_argument and LaunchConfiguration(file_argument).perform(context)
     if file and not Path(file).is_file():  # launch_ros would only warn, and go on without it.
         raise FileNotFoundError(f"{file_argument} {file} does not exist")
     given = {
-        name: ParameterValue(LaunchConfiguration(name), value_type=kind).evaluate(context)
+        name: items(text) or [""]
+        if kind is list
+        else ParameterValue(LaunchConfiguration(name), value_type=kind).evaluate(context)
         for name, (kind, _) in overrides.items()
-        if LaunchConfiguration(name).perform(context)
+        if (text := context.launch_configurations.get(name))
     }
     # ROS gathers values into one block for each pattern of node names, and the block that was
     # opened last wins. So each goes into two: that of `/**`, and that of the node's full name.
-    typed = {name: ParameterValue(value, value_type=type(value)) for name, value in given.items()}
-    wildcard = [Parameter(name, value, value_type=type(value)) for name, value in given.items()]
+    kinds = {
+        name: list[str] if type(value) is list else type(value) for name, value in given.items()
+    }
+    typed = {name: ParameterValue(value, value_type=kinds[name]) for name, value in given.items()}
+    wildcard = [Parameter(name, value, value_type=kinds[name]) for name, value in given.items()]
     return [*([file] if file else []), *wildcard, typed]

@@ -13,9 +13,9 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from ros_harness import LATCHED, ROOT
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image
-from std_msgs.msg import Header
+from std_msgs.msg import Header, String
 
-from layerpoly_ros.msg import FrameResult, Objects, Update
+from layerpoly_ros.msg import DetailedObjects, FrameResult, Objects, Update
 from layerpoly_ros.ros.messages.objects import stamp_to_message
 from layerpoly_ros.srv import FindObjects
 
@@ -210,6 +210,57 @@ def test_things_follow_a_loop_closure_that_tf2_tells_of(ros):
     robot.lost, robot.stamp = 4.0, robot.stamp + 5  # Too far and too late to be guessed.
     after = {each.id: each.position[0] - 4 for each in robot.show(LENS, message, 10)}
     assert after == pytest.approx(before, abs=0.01)
+
+
+def test_two_detectors_on_one_camera_miss_only_their_own_classes_on_their_own_map(ros):
+    """The camera is in the map frame, so this needs no tf2."""
+    own = {"dino.detections_format": "depthai", "dino.detector_classes": "[tv]", "dino.view_fr": 5}
+    usual = {
+        "map_frame": LENS,
+        "reliable": "true",
+        "transform_timeout": 30,
+        "current_map": "ground",
+    }
+    first = {"detector_name": "yolo", "detector_classes": '["41"]'}
+    bridge = start(ros, extra_detectors="[dino]", **usual, **first, **own)
+    info = ros.publisher(CameraInfo, "camera_info")
+    results = ros.listen(FrameResult, "layerpoly_detections/frame_results")
+    heard = ros.listen(DetailedObjects, "layerpoly_detections/detailed_objects", LATCHED)
+    kind, stamps = vision.Detection3DArray, iter(np.arange(100, 200, 0.125))
+    yolo, dino = (ros.publisher(kind, f"{each}detections_3d") for each in ("", "dino/"))
+    cup, tv = solid("41", (0.5, 0, 2)), depthai_solid("tv", (-0.5, 0.25, 2))
+
+    def show(count, *parts):
+        for _ in range(count):
+            header = Header(stamp=stamp_to_message(next(stamps)), frame_id=LENS)
+            info.publish(INFO)
+            results.clear()
+            for publisher, *detections in parts:
+                publisher.publish(kind(header=header, detections=detections))
+            ros.until(lambda: len(results) == len(parts))
+            assert {each.status for each in results} == {FrameResult.REMEMBERED}
+        ros.until(lambda: heard and heard[-1].header.stamp == header.stamp)
+        return {(e.object.best_class, e.map): list(e.object.position) for e in heard[-1].objects}
+
+    def say(topic, text):
+        ros.publisher(String, topic).publish(String(data=text))
+        ros.spin(0.2)
+
+    info.publish(INFO)
+    ros.spin(0.2)
+    both = show(10, (yolo, cup), (dino, tv))
+    assert both == {
+        ("cup", "ground"): pytest.approx([0.5, 0, 2]),
+        ("tv", "ground"): pytest.approx([-0.5, -0.25, 2]),
+    }
+    assert {each.sensor for each in results} == {f"{LENS} (yolo)", f"{LENS} (dino)"}
+    assert show(60, (dino, tv)).keys() == show(60, (yolo, cup)).keys() == both.keys()
+    say("dino/detector_classes", "tv, cup")
+    say("current_map", "attic")
+    assert show(60, (dino, tv)).keys() == {*both, ("tv", "attic")}
+    say("current_map", "ground")
+    assert show(80, (dino, tv)).keys() == {("tv", "ground"), ("tv", "attic")}
+    assert bridge.output.count("Ignoring") == bridge.output.count("mean 'dino.view_far'") == 1
 
 
 def cup_box(name, x=420.0):

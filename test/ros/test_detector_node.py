@@ -42,7 +42,8 @@ def stream(ros, publisher, frame, condition):
 def test_the_config_file_has_every_default():
     (given,) = (node["ros__parameters"] for node in yaml.safe_load(CONFIG.read_text()).values())
     defaults = {spec.name: spec.default for spec in fields(DetectorSettings)}
-    assert given.items() <= {**defaults, "class_map": [""]}.items()
+    spelt = {name: [""] for name, value in defaults.items() if value == ()}
+    assert given.items() <= {**defaults, **spelt}.items()
     assert defaults.keys() - given.keys() <= {"model", "store", "place_boxes", "network_size"}
 
 
@@ -87,6 +88,17 @@ def test_a_reliable_3d_detector_with_relations_and_a_place(ros, vision):
     assert found["t.category"]["table"] < 0.6
 
 
+def test_the_tracks_of_two_detectors_are_kept_apart(ros, vision):
+    ros.start_layerpoly(ROOM)
+    ros.start("layerpoly_detections", model=ROOM, extra_detectors="[dino]")
+    for prefix, name in (("", "cup"), ("dino/", "table")):
+        publisher = ros.publisher(vision.Detection2DArray, f"{prefix}detections_2d")
+        seen = [detection(vision, "7", name, 0.8, (50, 50), (20, 20))]
+        frame, variable = vision.Detection2DArray(detections=seen), f"{prefix}7.category"
+        found = stream(ros, publisher, frame, lambda now, variable=variable: variable in now)
+    assert [found["7.category"]["cup"], found[variable]["table"]] == pytest.approx([0.85] * 2)
+
+
 def test_while_the_node_is_absent_only_the_newest_frames_wait(ros, vision):
     node = ros.start("layerpoly_detections", model=ROOM, max_backlog=3)
     publisher = ros.publisher(vision.Detection2DArray, "detections_2d")
@@ -108,6 +120,8 @@ def test_while_the_node_is_absent_only_the_newest_frames_wait(ros, vision):
         ({"model": ROOM, "sensor": "camra"}, "did you mean 'camera'"),
         ({"model": ROOM, "target": "'two words'"}, "no node name"),
         ({"model": ROOM, "detections_format": "yolo"}, "did you mean 'yolo_ros'"),
+        ({"model": ROOM, "extra_detectors": "[a-b]"}, "'a-b' cannot be part of a topic's name"),
+        ({"model": ROOM, "extra_detectors": "[a]", "a.view_far": 0.1}, "detector a: view_near"),
     ],
 )
 def test_a_bad_parameter_stops_it_with_one_message(ros, parameters, message):

@@ -12,11 +12,11 @@ from ros_harness import PATIENCE, ROOT, executable
 from layerpoly_ros.detections.messages import frame_from_message
 from layerpoly_ros.detections.recordings import BagOptions, read_frames
 from layerpoly_ros.errors import Refused
-from layerpoly_ros.msg import Update
+from layerpoly_ros.msg import CameraFrame, DetectorFrame, Update
 from layerpoly_ros.objects import ObjectMap
 from layerpoly_ros.ros.messages.frames import frame_to_message
 from layerpoly_ros.ros.messages.objects import object_from_message
-from layerpoly_ros.srv import FindObjects
+from layerpoly_ros.srv import CorrectObject, FindObjects
 from layerpoly_ros.world import World
 
 ROOM = Path(__file__).parents[1] / "detections" / "room.yaml"
@@ -53,9 +53,34 @@ def classes(ros):
     return {name: max(each, key=each.get) for name, each in beliefs.items()}
 
 
-def test_a_log_with_odom_is_sent_without_it():
+@pytest.mark.parametrize(
+    "more", [{"odom": POSE}, {"map": "attic"}, {"detector": "dino"}, {"classes": ["cup", "41"]}]
+)
+def test_only_a_frame_that_needs_it_is_a_detector_frame(more):
     frame = visit(1, "cup", [1, 0, 0])[0]
-    assert frame_to_message({**frame, "odom": POSE}) == frame_to_message(frame)
+    assert type(frame_to_message({**frame, **dict.fromkeys(more)})) is CameraFrame
+    assert type(message := frame_to_message({**frame, **more})) is DetectorFrame
+    assert frame_from_message(message) == {**frame, **more}
+
+
+def test_a_message_carries_readings_and_leaves_out_those_that_it_cannot_hold():
+    good = [
+        {"attribute": "colour", "state": "red", "id": "a"},
+        {"attribute": "colour", "likelihood": [0.5, 0.25], "states": ["red", "blue"]},
+        {"attribute": "heat", "sensor": "thermometer", "value": 0},
+        {"attribute": "heat", "sensor": "thermometer", "value": -3.5},
+        {"attribute": "heat", "sensor": "thermometer", "state": "21"},
+    ]
+    bad = [
+        {"attribute": "colour", "stat": "red"},
+        {"attribute": "heat", "sensor": "thermometer"},
+        5,
+    ]
+    (given, *_), (kept, *_) = (visit(1, "cup", [1, 0, 0], readings=e) for e in (bad + good, good))
+    warnings = []
+    assert frame_from_message(frame_to_message(given, warnings.append)) == kept
+    for warning, cause in zip(warnings, ("mean 'state'", "'heat' needs", "mapping"), strict=True):
+        assert cause in warning
 
 
 def test_a_message_carries_every_field_of_a_log():
@@ -193,7 +218,9 @@ def test_the_worlds_store_alone_brings_the_objects_back(ros, seen_first):
     ros.until(lambda: classes(ros) == before)
 
 
-def test_what_has_gone_is_removed_from_a_world_that_comes_back_older(ros):
+@pytest.mark.parametrize("how", ["missed", "removed"])
+def test_what_has_gone_is_removed_from_a_world_that_comes_back_older(ros, how):
+    """The memory still knows a missed thing, so only one that was removed is a stranger to it."""
     store, older = ros.folder / "world.db", ros.folder / "older.db"
     world = ros.start_layerpoly(ROOM, store=store)
     ros.apply(individuals=[{"id": "object1", "type": "object"}])  # Another producer's.
@@ -204,20 +231,20 @@ def test_what_has_gone_is_removed_from_a_world_that_comes_back_older(ros):
     shutil.copy(store, older)
     world = ros.start_layerpoly(ROOM, store=store)
     ros.meet("layerpoly")
-    play(
-        ros,
-        [
-            {"stamp": 3 + step / 8, "sensor": "head", "pose": POSE, "camera": CAMERA}
-            for step in range(80)
-        ],
-    )
+    if how == "missed":
+        empty = {"sensor": "head", "pose": POSE, "camera": CAMERA}
+        play(ros, [{"stamp": 3 + step / 8, **empty} for step in range(80)])
+    else:
+        ros.call(
+            CorrectObject, "layerpoly_detections/correct_object", action="remove", id="object2"
+        )
     ros.until(lambda: classes(ros).keys() == {"object1"})
     assert world.stop() == 0
 
     ros.start_layerpoly(ROOM, store=older)
     ros.meet("layerpoly")
-    ros.until(lambda: "removing 'object2' from the world" in bridge.output)
     ros.until(lambda: classes(ros).keys() == {"object1"})
+    assert ("removing 'object2' from the world" in bridge.output) == (how == "removed")
 
 
 def test_a_bridge_that_gets_no_frames_leaves_the_worlds_objects_alone(ros):

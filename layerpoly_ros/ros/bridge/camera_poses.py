@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import importlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from rclpy.clock import JumpThreshold
@@ -23,6 +24,7 @@ from layerpoly_ros.detections.pairing import DEPTH, Pairing
 from layerpoly_ros.detections.poses import NoTransform, Pose, parts
 from layerpoly_ros.errors import quoted
 from layerpoly_ros.ros.bridge.complaints import Complaints
+from layerpoly_ros.ros.bridge.detectors import Detector
 from layerpoly_ros.ros.bridge.settings import DetectorSettings
 from layerpoly_ros.ros.messages.objects import stamp_to_message
 from layerpoly_ros.ros.running.process import steady_timer
@@ -32,23 +34,32 @@ _QUEUED_IMAGES = 30
 
 
 class Locator:
-    """Hands each message's frame, place and stamp to `deliver`, in order, and never blocks."""
+    """Hands each message's frame, place and stamp to `deliver`, and never blocks.
+
+    Each detector's frames keep their order, and wait for no other's.
+    """
 
     def __init__(
         self,
         node: Node,
         settings: DetectorSettings,
+        detectors: Iterable[Detector],
         complaints: Complaints,
         deliver: Callable[[dict[str, Any], str, Header], None],
     ) -> None:
         self._node, self._settings, self._deliver = node, settings, deliver
-        self._pairing = Pairing(
-            self._pose,
-            settings,
-            self._is_fed,
-            complaints.add,
-            lambda why, kind: complaints.add(f"skipped a frame: {why}", kind),
-        )
+        sources: set[str] = set()
+        self._pairings = {
+            each: Pairing(
+                self._pose,
+                each.settings,
+                partial(self._is_fed, each.prefix),
+                complaints.add,
+                lambda why, kind: complaints.add(f"skipped a frame: {why}", kind),
+                sources,
+            )
+            for each in detectors
+        }
         self._buffer: Any = None
         with suppress(ImportError):
             self._tf2 = importlib.import_module("tf2_ros")
@@ -59,9 +70,8 @@ class Locator:
             self._on_jump = node.get_clock().create_jump_callback(
                 back, post_callback=lambda _: self._buffer.clear()
             )
-        hear = self._pairing.rig.hear
         self._infos = node.create_subscription(
-            CameraInfo, "camera_info", hear, qos_profile_sensor_data
+            CameraInfo, "camera_info", self._on_info, qos_profile_sensor_data
         )
         self._depths: Subscription | None = None
         self.match_publishers()
@@ -89,25 +99,47 @@ class Locator:
         self._depths = node.create_subscription(Image, DEPTH, self._on_depth, qos)
 
     def add(
-        self, topic: str, header: Header, detections: list[Detection], arrived: float, place: str
+        self,
+        detector: Detector,
+        topic: str,
+        header: Header,
+        detections: list[Detection],
+        arrived: float,
+        place: str,
+        map: str,
     ) -> None:
         """Take one message's detections."""
-        self._pairing.add(topic, header, detections, arrived, time.monotonic(), place)
+        self._pairings[detector].add(
+            topic,
+            header,
+            detections,
+            arrived,
+            time.monotonic(),
+            place,
+            map=map,
+            **detector.fields_at(arrived),
+        )
         self._drain()
+
+    def _on_info(self, info: CameraInfo) -> None:
+        for pairing in self._pairings.values():
+            pairing.rig.hear(info)
 
     def _on_depth(self, image: Image) -> None:
-        self._pairing.hear_depth(image)
+        for pairing in self._pairings.values():
+            pairing.hear_depth(image)
         self._drain()
 
-    def _is_fed(self, topic: str) -> bool:
-        node = self._node
+    def _is_fed(self, prefix: str, topic: str) -> bool:
+        node, topic = self._node, topic if topic == DEPTH else prefix + topic
         return self._settings.place_boxes and node.count_publishers(node.resolve_topic_name(topic))
 
     def _drain(self) -> None:
-        for frame, shot in self._pairing.frames(time.monotonic()):
-            given = shot.header.stamp
-            stamp = given if seconds(given) else stamp_to_message(shot.stamp)
-            self._deliver(frame, shot.place, Header(stamp=stamp))
+        for pairing in self._pairings.values():
+            for frame, shot in pairing.frames(time.monotonic()):
+                given = shot.header.stamp
+                stamp = given if seconds(given) else stamp_to_message(shot.stamp)
+                self._deliver(frame, shot.place, Header(stamp=stamp))
 
     def _pose(self, name: str, header: Header) -> Pose:
         target = bare(self._settings.map_frame)

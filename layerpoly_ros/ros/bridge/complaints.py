@@ -10,7 +10,7 @@ from rclpy.node import Node
 
 from layerpoly_ros.view.text import printable
 
-KINDS = ("no_transform", "no_camera", "late", "invalid", "skipped", "lost", "refused")
+KINDS = ("no_transform", "no_camera", "no_map", "late", "invalid", "skipped", "lost", "refused")
 """What is counted: frames of each kind, and last the updates that the world refused."""
 _QUIET_SECONDS = 10.0
 _MOST_ALIKE, _MOST_TEXTS = 10, 100  # In that time: those that differ only in names, and all.

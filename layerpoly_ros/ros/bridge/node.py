@@ -9,9 +9,7 @@ drops the oldest, so a slow or absent world builds no backlog here.
 from __future__ import annotations
 
 import importlib
-import math
 import sys
-import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
@@ -25,11 +23,10 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.task import Future
-from std_msgs.msg import Header, String
+from std_msgs.msg import Header
 
 from layerpoly_ros.detections.detection import Detection
 from layerpoly_ros.detections.messages import (
-    FORMATS,
     Reader,
     frame_from_message,
     frame_of,
@@ -39,9 +36,11 @@ from layerpoly_ros.detections.pairing import DEPTH, FLAT, SOLID
 from layerpoly_ros.detections.tracked_ids.converter import Converter
 from layerpoly_ros.errors import InputError, quoted
 from layerpoly_ros.formats import read_model
-from layerpoly_ros.msg import CameraFrame, Frame, UpdateResult
+from layerpoly_ros.msg import CameraFrame, DetectorFrame, Frame, UpdateResult
 from layerpoly_ros.ros.bridge.camera_poses import Locator
 from layerpoly_ros.ros.bridge.complaints import KINDS, Complaints
+from layerpoly_ros.ros.bridge.detectors import Detector, detectors
+from layerpoly_ros.ros.bridge.notices import Notice
 from layerpoly_ros.ros.bridge.object_memory import Remembering
 from layerpoly_ros.ros.bridge.settings import DetectorSettings
 from layerpoly_ros.ros.client import Client
@@ -51,12 +50,11 @@ from layerpoly_ros.ros.running import parameters
 from layerpoly_ros.ros.running.process import spin_until_stopped, steady_timer
 from layerpoly_ros.ros.transport.inbox import Inbox
 from layerpoly_ros.ros.transport.input_watch import InputWatch
-from layerpoly_ros.ros.transport.qos import DEEP, LATCHED
+from layerpoly_ros.ros.transport.qos import DEEP
 from layerpoly_ros.ros.transport.sending import try_publish
 
 _TICK_SECONDS, _REPORT_SECONDS = 0.05, 1.0
-_MOST_PLACES = 1000
-_PLACE_DELAY_SECONDS = 0.1  # How long a place's message may have waited for its callback.
+_NO_MAP = "the topic current_map has not said which map the robot is in"
 
 _Answered = Callable[[dict[str, Any], UpdateResult], None]
 
@@ -72,22 +70,29 @@ class _Tracks(NamedTuple):
 
 
 class DetectorNode(Node):
-    """Listens to `detections_2d`, `detections_3d`, `frames`, `camera_frames` and `place`."""
+    """Listens to each detector's topics, to those of frames, and to `place` and `current_map`."""
 
     def __init__(self) -> None:
         super().__init__("layerpoly_detections")
-        parameters.declare(self, DetectorSettings)
+        parameters.declare(self, DetectorSettings, last=False)
         settings = parameters.read(self, DetectorSettings)
-        self.add_on_set_parameters_callback(_refuse_changes)
         if not settings.model:
+            parameters.warn_of_strays(self)
             raise InputError("give the model that the layerpoly node has: -p model:=FILE")
         model = read_model(settings.model)
         if settings.place_boxes and not settings.map_frame:
             settings = replace(settings, map_frame="map")
 
-        self._places: deque[tuple[float, str]] = deque(maxlen=_MOST_PLACES)
+        self._detectors = list(detectors(self, settings))
+        parameters.warn_of_strays(self)
+        self.add_on_set_parameters_callback(_refuse_changes)
+
+        self._place = Notice(self, "place", settings.place_latched)
+        self._map = Notice(self, "current_map", settings.current_map_latched)
+        self._awaits_map = settings.current_map_latched or self._is_remapped(self._map.topic)
         self._tracks: deque[_Tracks] = deque(maxlen=settings.max_backlog)
         self._unanswered = 0
+        self._perishable: dict[Future, Callable[[], bool]] = {}  # Each with its test of staleness.
         self._complaints = complaints = Complaints(self)
         try:
             # One round's updates are all that can be pending, however many they are.
@@ -100,7 +105,13 @@ class DetectorNode(Node):
         observer = self.get_fully_qualified_name()
         # A topic with no converter goes to the memory.
         self._converters = {
-            topic: Converter(model, settings, observer, complaints.add)
+            each.prefix + topic: Converter(
+                model,
+                replace(settings, id_prefix=each.settings.id_prefix),
+                observer,
+                complaints.add,
+            )
+            for each in self._detectors
             for topic, placed in ((FLAT, settings.place_boxes), (SOLID, settings.map_frame))
             if not placed
         }
@@ -108,28 +119,30 @@ class DetectorNode(Node):
         # A best-effort subscriber hears reliable publishers too. The reverse hears nothing.
         policy = ReliabilityPolicy.RELIABLE if settings.reliable else ReliabilityPolicy.BEST_EFFORT
         self._locator = (
-            Locator(self, settings, complaints, self._objects.observe)
+            Locator(self, settings, self._detectors, complaints, self._objects.observe)
             if settings.map_frame
             else None
         )
 
         self._unheard: dict[str, str] = {}  # Topics whose type is not installed, with the remedy.
         qos = QoSProfile(depth=DEEP.depth, reliability=policy)
-        readers = FORMATS[settings.detections_format]
         topics: list[tuple[str, type, QoSProfile, Callable[[Any, float], None]]] = [
-            (topic, kind, qos, partial(self._on_detections, topic, reader))
-            for topic, reader in ((FLAT, readers.flat), (SOLID, readers.solid))
-            if (kind := self._message_type(topic, reader.type))
+            (each.prefix + topic, kind, qos, partial(self._on_detections, each, topic, reader))
+            for each in self._detectors
+            for topic, reader in ((FLAT, each.format.flat), (SOLID, each.format.solid))
+            if (kind := self._message_type(each.prefix + topic, reader.type))
         ]
         topics.append(("frames", Frame, qos, self._on_frame))
         topics.append(("camera_frames", CameraFrame, DEEP, self._on_frame))
+        topics.append(("detector_frames", DetectorFrame, DEEP, self._on_frame))
         self._inboxes = [
             Inbox(self, qos, callback, self._on_lost, self._send_next, kind, topic)
             for topic, kind, qos, callback in topics
         ]
-        self._inputs = [inbox.subscription for inbox in self._inboxes]
-        latched = LATCHED if settings.place_latched else 10
-        self._place_input = self.create_subscription(String, "place", self._on_place, latched)
+        self._inputs = {
+            topic: inbox.subscription
+            for (topic, *_), inbox in zip(topics, self._inboxes, strict=True)
+        }
 
         self._watch = InputWatch(self, ". See docs/detectors.md, and detections_format there")
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -167,24 +180,36 @@ class DetectorNode(Node):
     def _on_lost(self, count: int) -> None:
         self._complaints.add("frames were lost on the way, or in a full queue", "lost", count)
 
-    def _on_place(self, message: String) -> None:
-        if message.data != self._place_at(math.inf):
-            self._places.append((time.time() - _PLACE_DELAY_SECONDS, message.data))
+    def _map_at(self, arrived: float) -> str | None:
+        """The robot's map when a message came. None if a topic is to name it, and has not."""
+        if (heard := self._map.at(arrived)) is not None:
+            return heard or None
+        if self._settings.current_map:
+            return self._settings.current_map
+        awaited = self._awaits_map or self.count_publishers(self._map.subscription.topic_name)
+        return None if awaited else ""
 
-    def _place_at(self, arrived: float) -> str:
-        """Where the robot was when a message came, which may since have waited in a queue."""
-        return next((name for since, name in reversed(self._places) if since <= arrived), "")
+    def _on_frame(self, message: Frame | CameraFrame | DetectorFrame, arrived: float) -> None:
+        frame = frame_from_message(message)
+        frame["map"] = frame.get("map") or self._map_at(arrived)
+        if frame["map"] is None:
+            self._objects.skip(frame, message.header, _NO_MAP, "no_map")
+        else:
+            self._objects.observe(frame, self._place.at(arrived) or "", message.header)
 
-    def _on_frame(self, message: Frame | CameraFrame, arrived: float) -> None:
-        self._objects.observe(frame_from_message(message), self._place_at(arrived), message.header)
-
-    def _on_detections(self, topic: str, reader: Reader, message: Any, arrived: float) -> None:
-        if self._settings.detections_format == "vision_msgs" and looks_like_depthai(message):
+    def _on_detections(
+        self, detector: Detector, topic: str, reader: Reader, message: Any, arrived: float
+    ) -> None:
+        if detector.settings.detections_format == "vision_msgs" and looks_like_depthai(message):
             self._complaints.add("these look like depthai-ros's: set detections_format to depthai")
         header, detections = message.header, reader.read(message)
-        if (tracks := self._converters.get(topic)) is None:
+        place = self._place.at(arrived) or ""
+        if (tracks := self._converters.get(detector.prefix + topic)) is None:
             assert self._locator is not None
-            self._locator.add(topic, header, detections, arrived, self._place_at(arrived))
+            if (on := self._map_at(arrived)) is None:
+                self._complaints.add(f"skipped a frame: {_NO_MAP}", "no_map")
+            else:
+                self._locator.add(detector, topic, header, detections, arrived, place, on)
             return
         if self._tracks_stay:
             self._tracks_stay = False
@@ -196,25 +221,31 @@ class DetectorNode(Node):
                 "skipped",
             )
         header.frame_id = frame_of(detections) or header.frame_id
-        self._tracks.append(_Tracks(header, detections, tracks, self._place_at(arrived), arrived))
+        self._tracks.append(_Tracks(header, detections, tracks, place, arrived))
         self._send_next()
 
     def _send_next(self) -> None:
         if self._unanswered:
             return
         for update in self._objects.updates():
-            self._send(update, self._objects.header, self._objects.answered)
+            is_stale = self._objects.staleness(update)
+            sent = {} if is_stale and is_stale() else update
+            future = self._send(sent, self._objects.header, self._objects.answered)
+            if is_stale:
+                self._perishable[future] = is_stale
         busy = self._unanswered
         while self._tracks and self._unanswered == busy:
             header, detections, converter, place, arrived = self._tracks.popleft()
             for update in converter.convert(detections, arrived, place):
                 self._send(update, header, partial(_tell_converter, converter))
 
-    def _send(self, update: dict[str, Any], header: Header, answered: _Answered) -> None:
+    def _send(self, update: dict[str, Any], header: Header, answered: _Answered) -> Future:
         message = update_to_message(update)
         message.header = header
         self._unanswered += 1
-        self._client.send(message).add_done_callback(partial(self._on_answer, update, answered))
+        future = self._client.send(message)
+        future.add_done_callback(partial(self._on_answer, update, answered))
+        return future
 
     def _on_answer(self, update: dict[str, Any], answered: _Answered, future: Future) -> None:
         result = future.result()
@@ -225,38 +256,52 @@ class DetectorNode(Node):
         self._send_next()
 
     def _tick(self) -> None:
+        for future, is_stale in list(self._perishable.items()):
+            if future.done() or is_stale():
+                self._client.withdraw(future)
+                del self._perishable[future]
         self._objects.keep_world_whole(self._unanswered > 0)
         self._send_next()
         self._objects.publish()
 
     def _report(self) -> None:
-        """A topic that was remapped must have a publisher. Otherwise any one input will do."""
-        every = [*self._inputs, self._place_input]
+        """A topic that was remapped must have a publisher. Otherwise any one input will do.
+
+        So will any one of an extra detector's.
+        """
+        inputs = list(self._inputs.values())
+        notices = [self._place, self._map, *(each.classes for each in self._detectors)]
+        every = [*inputs, *(each.subscription for each in notices)]
         if self._locator:
             self._locator.match_publishers()
             every += self._locator.inputs
-        names = (FLAT, SOLID, "frames", "camera_frames", "place", "camera_info", DEPTH)
+        names = (*self._inputs, *(each.topic for each in notices), "camera_info", DEPTH)
         remapped = {self.resolve_topic_name(name) for name in filter(self._is_remapped, names)}
         needed = [[each] for each in every if each.topic_name in remapped]
-        if not any(each.topic_name in remapped for each in self._inputs):
-            needed.append(self._inputs)
+        groups = [
+            [each for topic, each in self._inputs.items() if topic.startswith(detector.prefix)]
+            for detector in self._detectors
+        ]
+        needed += [
+            group for group in groups if group and remapped.isdisjoint(e.topic_name for e in group)
+        ]
         for topic, remedy in self._unheard.items():
             if self.count_publishers(topic):
                 self._complaints.add(remedy)
         causes = self._watch.check(needed, every)
         if self._is_remapped(DEPTH) and not self._settings.place_boxes:
             self._complaints.add("depth_image is not read without place_boxes")
-        source = FORMATS[self._settings.detections_format]
-        if self._settings.place_boxes and (why := source.misgiving(self.resolve_topic_name(FLAT))):
-            self._complaints.add(why)
+        for each in self._detectors if self._settings.place_boxes else ():
+            if why := each.format.misgiving(self.resolve_topic_name(each.prefix + FLAT)):
+                self._complaints.add(why)
         causes += self._complaints.recent()
-        causes += filter(None, [self._objects.memory.unplaced()])
+        causes += filter(None, [self._objects.memory.unplaced(), self._objects.memory.blind()])
         values: dict[str, object] = {
             "frames_remembered": self._objects.frames,
             **{kind: self._complaints.counts[kind] for kind in KINDS},
             "unanswered": self._unanswered,
         }
-        problems = [(DiagnosticStatus.WARN, cause) for cause in causes]
+        problems = [(DiagnosticStatus.WARN, cause) for cause in dict.fromkeys(causes)]
         try_publish(self._diagnostics, diagnosis(self, "detections", problems, values))
 
 
@@ -267,7 +312,7 @@ def _tell_converter(converter: Converter, update: dict[str, Any], result: Update
 
 def _refuse_changes(changes: list[Parameter]) -> SetParametersResult:
     ours = {spec.name for spec in fields(DetectorSettings)}
-    if ours.isdisjoint(change.name for change in changes):
+    if ours.isdisjoint(change.name.rpartition(".")[2] for change in changes):
         return SetParametersResult(successful=True)
     return SetParametersResult(successful=False, reason="this parameter is read only at start-up")
 

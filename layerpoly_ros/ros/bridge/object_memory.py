@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,12 +15,14 @@ from layerpoly_ros.errors import InputError, Refused, quoted
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.msg import FrameResult, UpdateResult
 from layerpoly_ros.objects import LateFrame, ObjectMemory
+from layerpoly_ros.objects.tracking.parameters import VISIT_GAP
 from layerpoly_ros.ros.bridge.complaints import Complaints
 from layerpoly_ros.ros.bridge.meeting import Meeting
 from layerpoly_ros.ros.bridge.object_services import ObjectServices
 from layerpoly_ros.ros.bridge.object_topics import ObjectTopics
 from layerpoly_ros.ros.bridge.settings import DetectorSettings
-from layerpoly_ros.ros.bridge.world_beliefs import ClassBeliefs
+from layerpoly_ros.ros.bridge.world_beliefs import WorldBeliefs
+from layerpoly_ros.ros.messages.frames import result_sensor
 from layerpoly_ros.ros.messages.objects import stamp_to_message
 from layerpoly_ros.ros.messages.serialising import serialised
 from layerpoly_ros.ros.transport.qos import DEEP
@@ -41,9 +43,18 @@ class Remembering:
         self.frames = 0
         self._complaints = complaints
         self._frame_id = settings.map_frame
-        seen = max((each.last_seen for each in self.memory.objects()), default=0.0)
+        things = self.memory.objects()
+        seen = max((each.last_seen for each in things), default=0.0)
+        self._map = min(things, key=lambda each: each.age).map if things else settings.current_map
+        self._clock = node.get_clock()
+        self._framed_at = -math.inf  # When the latest frame came, on that clock.
         self._stamp, words = stamp_to_message(seen), self.memory.words
-        self._classes = ClassBeliefs(node, settings.target, self.memory.asked, self._repair_soon)
+        asked = {
+            kind: {attribute: model.types[kind].attributes[attribute].states}
+            for kind, attribute in self.memory.asked.items()
+        }
+        asked[words.type] = words.attributes.states
+        self._beliefs = WorldBeliefs(node, settings.target, asked, words.type, self._repair_soon)
 
         self._meeting = Meeting(node, settings.target, words.attribute, self._on_met)
         self._has_met = False
@@ -52,9 +63,9 @@ class Remembering:
         self._idle_at = None if wanted else self.memory.revision
         self._resend_at = math.inf
 
-        self._topics = ObjectTopics(node, self.memory, self._classes.get, settings.objects_rate)
+        self._topics = ObjectTopics(node, self.memory, self._beliefs, settings.objects_rate)
         self._results = node.create_publisher(FrameResult, "~/frame_results", DEEP)
-        ObjectServices(node, self.memory, self._classes.get, lambda: self.header)
+        ObjectServices(node, self.memory, self._beliefs, lambda: self.header)
 
     @property
     def header(self) -> Header:
@@ -68,14 +79,13 @@ class Remembering:
     def observe(self, frame: Mapping[str, Any], place: str, header: Header) -> None:
         """Take a frame, or complain of it."""
         try:
-            names = self.memory.observe(frame, place)
+            names = self.memory.observe(frame, place, self._beliefs.get)
         except Refused as error:
-            late = isinstance(error, LateFrame)
-            self._complaints.add(f"skipped a frame: {error}", "late" if late else "invalid")
-            status = FrameResult.LATE if late else FrameResult.REFUSED
-            self._answer(frame, header, status=status, reason=str(error))
+            kind = "late" if isinstance(error, LateFrame) else "invalid"
+            self.skip(frame, header, str(error), kind)
             return
         self.frames += 1
+        self._map, self._framed_at = frame.get("map", ""), self._now()
         self._stamp, frame_id = header.stamp, header.frame_id
         self._frame_id = self._frame_id or frame_id
         if frame_id not in ("", self._frame_id):
@@ -85,9 +95,16 @@ class Remembering:
             )
         self._answer(frame, header, status=FrameResult.REMEMBERED, objects=names)
 
+    def skip(self, frame: Mapping[str, Any], header: Header, why: str, kind: str) -> None:
+        """Complain of a frame, and answer it with the reason."""
+        self._complaints.add(f"skipped a frame: {why}", kind)
+        status = FrameResult.LATE if kind == "late" else FrameResult.REFUSED
+        self._answer(frame, header, status=status, reason=why)
+
     def _answer(self, frame: Mapping[str, Any], header: Header, **fields: Any) -> None:
         if self._results.get_subscription_count():
-            result = FrameResult(header=self.header, sensor=frame["sensor"], **fields)
+            sensor = result_sensor(frame["sensor"], frame.get("detector", ""))
+            result = FrameResult(header=self.header, sensor=sensor, **fields)
             result.header.stamp = header.stamp
             try_publish(self._results, serialised(result))
 
@@ -95,12 +112,28 @@ class Remembering:
         """What the world has yet to hear. Nothing, until we know which ids it holds."""
         return self.memory.updates() if self._in_use and self._meeting.done else []
 
+    def staleness(self, update: Mapping[str, Any]) -> Callable[[], bool] | None:
+        """For readings of attributes that change, a test of whether it is too late to send them.
+
+        The world takes them to be of its present, and the memory's time stops between frames.
+        """
+        words, since = self.memory.words, self._framed_at
+        named = (each["variable"].rpartition(".") for each in update.get("observations", ()))
+        if update.keys() == {"observations"} and any(
+            words.number(name) and key in words.attributes.changing for name, _, key in named
+        ):
+            return lambda: self._now() - since > VISIT_GAP
+        return None
+
+    def _now(self) -> float:
+        return float(self._clock.now().nanoseconds / 1e9)
+
     def answered(self, update: dict[str, Any], result: UpdateResult) -> None:
         """Hear what became of one of the memory's updates."""
         if result.status == UpdateResult.REFUSED:
             self.memory.refused(update)
             return
-        self._classes.accepted(update)
+        self._beliefs.accepted(update)
         if result.status == UpdateResult.WAITING and not update.get("remove"):
             self._repair_soon()
 
@@ -133,15 +166,15 @@ class Remembering:
             lambda variable: [float(each == states[variable]) for each in words.classes],
         )
         known = [{"id": each.id, "type": words.type} for each in self.memory.objects()]
-        self._classes.accepted({"individuals": [each for each in known if each["id"] in ours]})
+        self._beliefs.accepted({"individuals": [each for each in known if each["id"] in ours]})
         self._idle_at = None if in_use else self.memory.revision
         self._has_met, self._resend_at = True, -math.inf
 
     def publish(self) -> None:
-        """Bring the classes and the topics up to date."""
-        self._classes.poll()
+        """Bring the beliefs and the topics up to date."""
+        self._beliefs.poll()
         try:
-            self._topics.poll(self.memory.revision + self._classes.version, self.header)
+            self._topics.poll(self.memory.revision + self._beliefs.version, self.header, self._map)
         except (ChildProcessError, RuntimeError) as error:  # The second is a congested DDS.
             self._complaints.add(f"could not publish the objects: {error}")
 

@@ -1,4 +1,4 @@
-"""The services that ask about the remembered things, and correct them."""
+"""The services that ask about the remembered things, and change them."""
 
 from __future__ import annotations
 
@@ -12,24 +12,32 @@ from std_msgs.msg import Header
 
 from layerpoly_ros import msg, srv
 from layerpoly_ros.errors import QueryError, unknown
-from layerpoly_ros.objects import ObjectMemory
-from layerpoly_ros.objects.queries import Beliefs
-from layerpoly_ros.ros.messages.objects import event_to_message, object_to_message
+from layerpoly_ros.formats.conditions import read_conditions
+from layerpoly_ros.objects import ObjectMemory, RememberedObject
+from layerpoly_ros.ros.bridge.world_beliefs import WorldBeliefs
+from layerpoly_ros.ros.messages.objects import (
+    details_to_message,
+    event_to_message,
+    object_to_message,
+)
 
 
 class ObjectServices:
     """`header` gives the latest frame's stamp, and the map frame."""
 
     def __init__(
-        self, node: Node, memory: ObjectMemory, beliefs: Beliefs, header: Callable[[], Header]
+        self, node: Node, memory: ObjectMemory, beliefs: WorldBeliefs, header: Callable[[], Header]
     ) -> None:
-        self._memory, self._beliefs, self._header = memory, beliefs, header
+        self._memory, self._header = memory, header
+        self._beliefs, self._exact = beliefs.get, beliefs.exact
         for kind, name, fill in (
             (srv.FindObjects, "find_objects", self._find),
             (srv.ListObjects, "list_objects", self._find),
+            (srv.QueryObjects, "query_objects", self._query),
             (srv.Search, "search", self._search),
             (srv.GetHistory, "get_history", self._history),
             (srv.CorrectObject, "correct_object", self._correct),
+            (srv.ChangeObject, "change_object", self._change),
         ):
             node.create_service(kind, f"~/{name}", partial(self._answer, fill))
 
@@ -51,6 +59,26 @@ class ObjectServices:
         if isinstance(response, srv.ListObjects.Response):
             response.total = found.total
 
+    def _query(self, request: Any, response: Any) -> None:
+        found = self._memory.find(
+            request.class_id,
+            request.place,
+            list(request.near),
+            request.radius or math.inf,
+            request.count,
+            self._beliefs,
+            where=read_conditions(request.where),
+            map=request.map,
+        )
+        response.objects = [self._details(each) for each in found]
+        response.classes = [
+            msg.Score(class_id=each.category, score=float(each.probability)) for each in found
+        ]
+        response.total = found.total
+
+    def _details(self, thing: RememberedObject) -> msg.DetailedObject:
+        return details_to_message(self._memory.object(thing.id, self._beliefs), self._exact)
+
     def _search(self, request: srv.Search.Request, response: srv.Search.Response) -> None:
         found = self._memory.search(request.class_id, request.count, self._beliefs)
         response.places = [msg.Prospect(**each._asdict()) for each in found]
@@ -61,17 +89,28 @@ class ObjectServices:
         response.events = [event_to_message(each, response.header.frame_id) for each in found]
         response.total, response.complete = found.total, found.complete
 
-    def _correct(
-        self, request: srv.CorrectObject.Request, response: srv.CorrectObject.Response
-    ) -> None:
-        if request.action == request.RENAME:
-            thing = self._memory.rename(request.id, request.class_id)
-        elif request.action == request.REMOVE:
-            thing = self._memory.remove(request.id)
-        elif request.action == request.ADD:
-            position, size = list(request.position), list(request.size)
-            thing = self._memory.add(request.class_id, position, size, request.place)
-        else:
-            actions = request.RENAME, request.REMOVE, request.ADD
+    def _correct(self, request: Any, response: Any) -> None:
+        fields = {key: getattr(request, key) for key in request.get_fields_and_field_types()}
+        actions = request.RENAME, request.REMOVE, request.ADD
+        if request.action not in actions:
             raise QueryError(unknown("action", request.action, actions))
-        response.object = object_to_message(thing)
+        response.object = object_to_message(self._act(srv.ChangeObject.Request(**fields)))
+
+    def _change(self, request: Any, response: Any) -> None:
+        response.object = self._details(self._act(request))
+
+    def _act(self, request: Any) -> RememberedObject:
+        memory, position, where = self._memory, list(request.position), (request.place, request.map)
+        actions: dict[str, Callable[[], RememberedObject]] = {
+            request.RENAME: partial(memory.rename, request.id, request.class_id),
+            request.REMOVE: partial(memory.remove, request.id),
+            request.ADD: partial(
+                memory.add, request.class_id, position, list(request.size), *where
+            ),
+            request.SET_NAME: partial(memory.set_name, request.id, request.name),
+            request.PICK_UP: partial(memory.pick_up, request.id),
+            request.PUT_DOWN: partial(memory.put_down, request.id, position, *where),
+        }
+        if request.action not in actions:
+            raise QueryError(unknown("action", request.action, actions))
+        return actions[request.action]()

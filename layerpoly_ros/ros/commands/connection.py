@@ -67,7 +67,9 @@ class Connection:
 
     def call(self, kind: Any, service: str, **fields: Any) -> Any:
         """The response of one of the node's services, whether or not it succeeded."""
-        _texts([each for each in fields.values() if isinstance(each, str)])
+        for value in fields.values():
+            items = value if isinstance(value, list) else [value]
+            _texts([each for each in items if isinstance(each, str)])
         client = self.node.create_client(kind, f"{self.target}/{service}")
         try:
             self.wait(client.service_is_ready)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from layerpoly_ros import srv
@@ -11,7 +11,7 @@ from layerpoly_ros.errors import QueryError
 from layerpoly_ros.objects import Event, Prospect, RememberedObject
 from layerpoly_ros.objects.answers import Listing
 from layerpoly_ros.ros.commands.connection import Connection
-from layerpoly_ros.ros.messages.objects import event_from_message, object_from_message
+from layerpoly_ros.ros.messages.objects import details_from_message, event_from_message
 
 
 class RemoteObjects:
@@ -27,15 +27,25 @@ class RemoteObjects:
         near: Sequence[float] | None = None,
         radius: float = math.inf,
         count: int = 5,
+        *,
+        where: Mapping[str, str] | None = None,
+        map: str = "",
     ) -> Listing[RememberedObject]:
-        where = {"place": place, "near": list(near or ()), "radius": radius}
-        answer = self._ask(srv.ListObjects, "list_objects", class_id=category, count=count, **where)
-        things = list(map(object_from_message, answer.objects))
-        if category:
-            things = [
-                thing._replace(category=category, probability=chance / thing.exists)
-                for thing, chance in zip(things, answer.probabilities, strict=True)
-            ]
+        answer = self._ask(
+            srv.QueryObjects,
+            "query_objects",
+            class_id=category,
+            where=[f"{attribute}={state}" for attribute, state in (where or {}).items()],
+            map=map,
+            place=place,
+            near=list(near or ()),
+            radius=radius,
+            count=count,
+        )
+        things = (
+            details_from_message(each)._replace(category=asked.class_id, probability=asked.score)
+            for each, asked in zip(answer.objects, answer.classes, strict=True)
+        )
         return Listing(things, answer.total)
 
     def search(self, category: str, count: int = 5) -> Listing[Prospect]:
@@ -51,10 +61,10 @@ class RemoteObjects:
         return Listing(map(event_from_message, answer.events), answer.total, answer.complete)
 
     def rename(self, name: str, category: str) -> RememberedObject:
-        return self._correct(action="rename", id=name, class_id=category)
+        return self._change(action="rename", id=name, class_id=category)
 
     def remove(self, name: str) -> RememberedObject:
-        return self._correct(action="remove", id=name)
+        return self._change(action="remove", id=name)
 
     def add(
         self,
@@ -62,12 +72,25 @@ class RemoteObjects:
         position: Sequence[float],
         size: Sequence[float] | None = None,
         place: str = "",
+        map: str = "",
     ) -> RememberedObject:
         box = {"position": list(position), "size": list(size or ())}
-        return self._correct(action="add", class_id=category, place=place, **box)
+        return self._change(action="add", class_id=category, place=place, map=map, **box)
 
-    def _correct(self, **fields: Any) -> RememberedObject:
-        return object_from_message(self._ask(srv.CorrectObject, "correct_object", **fields).object)
+    def set_name(self, name: str, text: str) -> RememberedObject:
+        return self._change(action="set_name", id=name, name=text)
+
+    def pick_up(self, name: str) -> RememberedObject:
+        return self._change(action="pick_up", id=name)
+
+    def put_down(
+        self, name: str, position: Sequence[float], place: str = "", map: str = ""
+    ) -> RememberedObject:
+        spot = {"position": list(position), "place": place, "map": map}
+        return self._change(action="put_down", id=name, **spot)
+
+    def _change(self, **fields: Any) -> RememberedObject:
+        return details_from_message(self._ask(srv.ChangeObject, "change_object", **fields).object)
 
     def _ask(self, kind: Any, service: str, **fields: Any) -> Any:
         response = self._connection.call(kind, service, **fields)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from rclpy.publisher import Publisher
+
 from layerpoly_ros.errors import QueryError, Refused
-from layerpoly_ros.msg import CameraFrame, FrameResult, UpdateResult
+from layerpoly_ros.msg import CameraFrame, DetectorFrame, FrameResult, UpdateResult
 from layerpoly_ros.ros.client import Client
 from layerpoly_ros.ros.commands.connection import Connection, accepted
 from layerpoly_ros.ros.messages.conversions import update_to_message
-from layerpoly_ros.ros.messages.frames import frame_to_message
+from layerpoly_ros.ros.messages.frames import frame_to_message, result_sensor
 from layerpoly_ros.ros.messages.serialising import serialised
 from layerpoly_ros.ros.transport.qos import DEEP
 from layerpoly_ros.ros.transport.sending import try_publish
@@ -61,28 +63,26 @@ class Player:
 
 
 class FramePlayer:
-    """Sends frames to a detector bridge, on whatever topic that hears them."""
+    """Sends frames to a detector bridge, on whatever topics that hears them."""
 
-    def __init__(self, connection: Connection, speed: float | None) -> None:
-        self._connection, self._pace = connection, _Pace(connection, speed)
+    def __init__(
+        self, connection: Connection, speed: float | None, warn: Callable[[str], None]
+    ) -> None:
+        self._connection, self._pace, self._warn = connection, _Pace(connection, speed), warn
         self._results: list[FrameResult] = []
         node, results = connection.node, f"{connection.target}/frame_results"
         node.create_subscription(FrameResult, results, self._results.append, DEEP)
         connection.shake_hands()
-        try:
-            connection.wait(self._topic)
-        except QueryError:
-            raise QueryError(f"{connection.target} takes no frames: name the bridge") from None
-        self._publisher = node.create_publisher(CameraFrame, self._topic(), DEEP)
-        connection.wait(self._publisher.get_subscription_count)
-        connection.shake_hands()
+        self._publishers: dict[type, Publisher] = {}
+        self._publisher(CameraFrame, "takes no frames: name the bridge")
 
     def play(self, frame: Mapping[str, Any]) -> FrameResult:
         """Wait for the bridge's answer, and raise Refused if it is that."""
-        message = frame_to_message(frame)
+        message = frame_to_message(frame, self._warn)
+        publisher = self._publisher(type(message), "is too old to take a DetectorFrame")
         self._pace.wait(message)
         self._results.clear()
-        if not try_publish(self._publisher, serialised(message)):
+        if not try_publish(publisher, serialised(message)):
             raise QueryError("the middleware is too congested to take a frame")
         self._connection.wait(lambda: self._answer(message))
         result = self._answer(message)
@@ -90,14 +90,27 @@ class FramePlayer:
             raise Refused(result.reason)
         return result
 
-    def _answer(self, frame: CameraFrame) -> Any:
-        ours = (frame.sensor, frame.header.stamp)
+    def _answer(self, frame: CameraFrame | DetectorFrame) -> Any:
+        ours = result_sensor(frame.sensor, getattr(frame, "detector", "")), frame.header.stamp
         return next((e for e in self._results if (e.sensor, e.header.stamp) == ours), None)
 
-    def _topic(self) -> str:
+    def _publisher(self, kind: type, otherwise: str) -> Publisher:
+        """One that the bridge has discovered. `otherwise` is said of one with no such topic."""
+        if kind not in self._publishers:
+            connection = self._connection
+            try:
+                connection.wait(lambda: self._topic(kind))
+            except QueryError:
+                raise QueryError(f"{connection.target} {otherwise}") from None
+            self._publishers[kind] = connection.node.create_publisher(kind, self._topic(kind), DEEP)
+            connection.wait(self._publishers[kind].get_subscription_count)
+            connection.shake_hands()
+        return self._publishers[kind]
+
+    def _topic(self, kind: type) -> str:
         node = self._connection.node
         for topic, kinds in node.get_topic_names_and_types():
-            if "layerpoly_ros/msg/CameraFrame" in kinds and any(
+            if f"layerpoly_ros/msg/{kind.__name__}" in kinds and any(
                 f"{each.node_namespace.rstrip('/')}/{each.node_name}" == self._connection.target
                 for each in node.get_subscriptions_info_by_topic(topic)
             ):

@@ -2,22 +2,41 @@
 
 from __future__ import annotations
 
+import logging
 from array import array
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from layerpoly_ros.errors import Refused, quoted, unknown
-from layerpoly_ros.msg import CameraFrame, CameraSighting, Pinhole, Score, View
+from layerpoly_ros.msg import (
+    CameraFrame,
+    CameraSighting,
+    DetectorFrame,
+    DetectorSighting,
+    Pinhole,
+    Reading,
+    Score,
+    View,
+)
 from layerpoly_ros.ros.messages import conversions as plain
 
 _UNSET_VIEW = {"vertical": np.pi}  # A log may leave this out, where a message would say 0.
+_LOG = logging.getLogger(__name__)
 
 
-def frame_to_message(frame: Mapping[str, Any]) -> CameraFrame:
-    """Raises Refused for what a message cannot hold."""
-    message = CameraFrame()
+def frame_to_message(
+    frame: Mapping[str, Any], warn: Callable[[str], None] = _LOG.warning
+) -> CameraFrame | DetectorFrame:
+    """A `CameraFrame` if that will do. Raises Refused for what a message cannot hold.
+
+    A reading that it cannot hold is left out, and `warn` hears of it.
+    """
+    full = _needs_detector_frame(frame)
+    message, sighting = (
+        (DetectorFrame(), DetectorSighting) if full else (CameraFrame(), CameraSighting)
+    )
     if frame.get("stamp") is None and not frame.get("header"):
         raise Refused("stamp is missing")
     for key, value in _given(frame, "a frame"):
@@ -32,7 +51,7 @@ def frame_to_message(frame: Mapping[str, Any]) -> CameraFrame:
             message.camera = _filled(Pinhole(), value, key)
         elif key == "sightings":
             message.sightings = [
-                _filled(CameraSighting(), each, f"sightings[{number}]")
+                _sighting(sighting(), each, f"sightings[{number}]", warn)
                 for number, each in enumerate(plain.sequence(value, key))
             ]
         elif key == "depth_image":
@@ -41,8 +60,46 @@ def frame_to_message(frame: Mapping[str, Any]) -> CameraFrame:
             if len(widths) > 1:
                 raise Refused("depth_image must have rows of one length")
             message.depth_image_width = max(widths) or message.depth_image_width
-        elif key != "odom":  # No message has a field for it, and the memory can do without.
+        else:
             _filled(message, {key: value}, "a frame")
+    return message
+
+
+def result_sensor(sensor: str, detector: str) -> str:
+    """The `sensor` of a frame's result, which has no field for the detector."""
+    return f"{sensor} ({detector})" if detector else sensor
+
+
+def _needs_detector_frame(frame: Mapping[str, Any]) -> bool:
+    """An unknown field counts, so that the nearest name is sought among all."""
+    sightings = frame.get("sightings")
+    parts = [(frame, CameraFrame)]
+    if isinstance(sightings, list | tuple):
+        parts += [(each, CameraSighting) for each in sightings if isinstance(each, Mapping)]
+    return any(
+        dict(_given(fields, "")).keys() - {"stamp", *kind.get_fields_and_field_types()}
+        for fields, kind in parts
+    )
+
+
+def _sighting(message: Any, given: object, where: str, warn: Callable[[str], None]) -> Any:
+    fields = dict(_given(given, where))
+    readings = fields.pop("readings", [])
+    for each in readings if isinstance(readings, list | tuple) else [readings]:
+        try:
+            message.readings.append(_reading(each))
+        except Refused as refusal:
+            warn(f"skipped a reading: {refusal}")
+    return _filled(message, fields, where)
+
+
+def _reading(given: object) -> Reading:
+    """A message cannot tell a `value` of 0 from none, so what hangs on that is checked here."""
+    fields = dict(_given(given, "a reading"))
+    where = f"that of {quoted(fields['attribute'])}" if "attribute" in fields else "a reading"
+    message = _filled(Reading(), fields, where)
+    if len(fields.keys() & {"state", "likelihood", "value"}) != 1:
+        raise Refused(f"{where} needs one of state, likelihood and value")
     return message
 
 
@@ -68,6 +125,8 @@ def _filled(message: Any, fields: object, where: str) -> Any:
             value = [_filled(Score(), each, what) for each in plain.sequence(value, what)]
         elif types[key] == "string":
             value = plain.text(str(value) if key == "id" and type(value) is int else value, what)
+        elif types[key] == "sequence<string>":
+            value = [plain.text(each, what) for each in plain.sequence(value, what)]
         elif types[key] == "double":
             value = plain.number(value, what)
         elif types[key] == "uint32":

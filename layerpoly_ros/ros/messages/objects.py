@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from builtin_interfaces.msg import Time
 from std_msgs.msg import Header
 
 from layerpoly_ros.detections.messages import seconds
-from layerpoly_ros.msg import Object, ObjectEvent
+from layerpoly_ros.msg import Belief, DetailedObject, Object, ObjectEvent
 from layerpoly_ros.objects import Event, RememberedObject
 from layerpoly_ros.ros.messages.conversions import time_to_message
 
@@ -44,6 +46,44 @@ def object_from_message(message: Object) -> RememberedObject:
         last_seen=seconds(message.last_seen),
         place=message.place,
         sightings=0,
+    )
+
+
+def details_to_message(thing: RememberedObject, exact: Callable[[str], bool]) -> DetailedObject:
+    """The message for all that is known of an object. `exact` is asked of each variable."""
+    return DetailedObject(
+        object=object_to_message(thing),
+        map=thing.map,
+        name=thing.name,
+        held=thing.held,
+        age=float(thing.age),
+        sightings=thing.sightings,
+        attributes=[
+            Belief(
+                variable=(variable := f"{thing.id}.{attribute}"),
+                states=list(belief),
+                probabilities=list(belief.values()),
+                exact=exact(variable),
+            )
+            for attribute, belief in thing.attributes.items()
+        ],
+    )
+
+
+def details_from_message(message: DetailedObject) -> RememberedObject:
+    """The object in a message."""
+    return object_from_message(message.object)._replace(
+        map=message.map,
+        name=message.name,
+        held=message.held,
+        age=message.age,
+        sightings=message.sightings,
+        attributes={
+            each.variable.removeprefix(f"{message.object.id}."): dict(
+                zip(each.states, each.probabilities, strict=True)
+            )
+            for each in message.attributes
+        },
     )
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import Field, fields
+from collections.abc import Container
+from dataclasses import Field, fields, replace
 from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -18,20 +19,46 @@ if TYPE_CHECKING:
 Options = TypeVar("Options", bound="DataclassInstance")
 
 
-def declare(node: Node, kind: type[Options]) -> None:
-    """Declare a parameter for each field. Raises InputError if the user gave a bad value."""
+def declare(node: Node, kind: type[Options], last: bool = True) -> None:
+    """Declare a parameter for each field. Raises InputError if the user gave a bad value.
+
+    If these are not the `last`, call `warn_of_strays` after those.
+    """
     for spec in fields(kind):
-        default = list(spec.default) if isinstance(spec.default, tuple) else spec.default
-        try:
-            node.declare_parameter(spec.name, default, _descriptor(spec))
-        except ParameterException as error:
-            raise InputError(str(error)) from None
-    # ROS ignores what no node declares. A shared file may hold other nodes' parameters, so only a
-    # near miss is worth a warning. rclpy has no public way to list them.
-    names = [spec.name for spec in fields(kind)]
-    for given in getattr(node, "_parameter_overrides", ()):
+        _declare(node, spec.name, spec.default, spec)
+    if last:
+        warn_of_strays(node)
+
+
+def group(node: Node, prefix: str, options: Options, names: Container[str]) -> Options:
+    """Declare `PREFIX.NAME` for some fields, and give `options` with what those have changed."""
+    values = {
+        spec.name: _typed(
+            spec, _declare(node, f"{prefix}.{spec.name}", getattr(options, spec.name), spec)
+        )
+        for spec in fields(options)
+        if spec.name in names
+    }
+    return replace(options, **values)
+
+
+def warn_of_strays(node: Node) -> None:
+    """ROS ignores what no node declares.
+
+    A shared file may hold other nodes' parameters, so only a near miss is worth a warning.
+    """
+    names = list(node.get_parameters_by_prefix(""))
+    for given in getattr(node, "_parameter_overrides", ()):  # rclpy has no public way to list them.
         if not node.has_parameter(given) and get_close_matches(given, names, cutoff=0.75):
             node.get_logger().warning(f"Ignoring the {unknown('parameter', given, names)}")
+
+
+def _declare(node: Node, name: str, default: Any, spec: Field[Any]) -> Any:
+    default = list(default) if isinstance(default, tuple) else default
+    try:
+        return node.declare_parameter(name, default, _descriptor(spec)).value
+    except ParameterException as error:
+        raise InputError(str(error)) from None
 
 
 def read(node: Node, kind: type[Options], **changed: Any) -> Options:
