@@ -1,7 +1,10 @@
-"""Start the node that turns a detector's messages into updates, beside layerpoly.launch.py."""
+"""Start the node that turns a detector's messages into updates, beside layerpoly.launch.py.
+
+Each NAME in the argument `extra_detectors` also has the topic arguments `NAME/detections_2d`,
+`NAME/detections_3d` and `NAME/detector_classes`, and parameters such as `NAME.detector_classes`.
+"""
 
 from launch import LaunchContext, LaunchDescription
-from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
 from layerpoly_ros.ros import launching
@@ -9,6 +12,10 @@ from layerpoly_ros.ros import launching
 OVERRIDES = {
     "model": (str, "The model file that the layerpoly node has."),
     "detections_format": (str, "One of vision_msgs, depthai, ultralytics_ros or yolo_ros."),
+    "detector_name": (str, "Tells the detector apart from others on its sensor."),
+    "detector_classes": (list, "The labels that it looks for, with commas between."),
+    "extra_detectors": (list, "The names of more detectors, with commas between."),
+    "current_map": (str, "The floor or map that the robot is in, until its topic names one."),
     "map_frame": (str, "Remember 3D detections as objects in this frame."),
     "place_boxes": (bool, "Remember 2D detections as objects too."),
     "network_size": (str, "Such as 640x640, if boxes are in the pixels of the network's input."),
@@ -22,28 +29,45 @@ TOPICS = {
     "detections_3d": "The topic of detections in space.",
     "frames": "The layerpoly_ros/Frame topic.",
     "camera_frames": "The layerpoly_ros/CameraFrame topic.",
+    "detector_frames": "The layerpoly_ros/DetectorFrame topic.",
     "camera_info": "The sensor_msgs/CameraInfo topic, for map_frame.",
     "depth_image": "The topic of depth images that are aligned with the boxes, for place_boxes.",
     "/tf": "The topic of moving transforms. Give `tf` for the one in the namespace.",
     "/tf_static": "The topic of fixed transforms.",
     "place": "The std_msgs/String topic that names the current place.",
+    "current_map": "The std_msgs/String topic that names the current floor or map.",
+    "detector_classes": "The std_msgs/String topic of the labels that the detector looks for.",
+}
+# The argument for each topic. Where a parameter has the same name, it ends in `_topic`.
+NAMES = {topic: topic.lstrip("/") + "_topic" * (topic in OVERRIDES) for topic in TOPICS}
+OWN_TOPICS = ("detections_2d", "detections_3d", "detector_classes")
+OWN_PARAMETERS = {
+    "detector_classes": list,
+    "detections_format": str,
+    "network_size": str,
+    "view_near": float,
+    "view_far": float,
 }
 ARGUMENTS = [
     # A parent's arguments reach every file that it includes, so this cannot be `params_file`.
     ("detections_params", "", "A file of parameters, like config/detections.yaml."),
     ("namespace", "", "The namespace of both nodes."),
-    *((topic.lstrip("/"), topic, text) for topic, text in TOPICS.items()),
+    *((NAMES[topic], topic, text) for topic, text in TOPICS.items()),
 ]
 
 
 def nodes(context: LaunchContext) -> list[Node]:
-    topics = {topic: LaunchConfiguration(topic.lstrip("/")).perform(context) for topic in TOPICS}
+    given, overrides = context.launch_configurations, dict(OVERRIDES)
+    topics = {topic: given[name] for topic, name in NAMES.items()}
+    for name in launching.items(given["extra_detectors"]):
+        topics.update({f"{name}/{each}": given.get(f"{name}/{each}", "") for each in OWN_TOPICS})
+        overrides.update({f"{name}.{key}": (kind, "") for key, kind in OWN_PARAMETERS.items()})
     node = Node(
         package="layerpoly_ros",
         executable="layerpoly_detections",
         name="layerpoly_detections",
         namespace=launching.namespace(context),
-        parameters=launching.parameters(context, OVERRIDES, "detections_params"),
+        parameters=launching.parameters(context, overrides, "detections_params"),
         remappings=[(topic, name) for topic, name in topics.items() if name not in ("", topic)],
         output="screen",
     )
