@@ -107,6 +107,10 @@ def test_the_bridges_arguments_are_listed_and_named_as_its_parameters():
         "places",
         "store",
         "memory_store",
+        "current_map",
+        "detector_name",
+        "detector_classes",
+        "extra_detectors",
     }
 
 
