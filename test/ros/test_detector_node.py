@@ -42,7 +42,7 @@ def stream(ros, publisher, frame, condition):
 def test_the_config_file_has_every_default():
     (given,) = (node["ros__parameters"] for node in yaml.safe_load(CONFIG.read_text()).values())
     defaults = {spec.name: spec.default for spec in fields(DetectorSettings)}
-    spelt = {name: [""] for name, value in defaults.items() if value == ()}
+    spelt = {key: list(each) or [""] for key, each in defaults.items() if isinstance(each, tuple)}
     assert given.items() <= {**defaults, **spelt}.items()
     assert defaults.keys() - given.keys() <= {"model", "store", "place_boxes", "network_size"}
 
