@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             thing = objects.add(args.add, args.at, args.size, args.place, args.map)
     if args.json:
-        print_json({"object": thing._asdict()})
+        print_json({"object": thing.to_dict()})
     else:
         print_lines(object_lines([thing]))
     return code

@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print_json(
             {
-                "objects": [each._asdict() for each in objects],
+                "objects": [each.to_dict() for each in objects],
                 **beliefs_data({**doubted, **beliefs}),
                 "relations": [
                     {"id": each.id, "type": each.type, "args": each.args} for each in relations

@@ -58,7 +58,7 @@ def show(
 ) -> None:
     """Print a list as JSON or as `lines`, and say if it was cut to one `end`."""
     if args.json:
-        items = [each._asdict() for each in found]
+        items = [each.to_dict() if key == "objects" else each._asdict() for each in found]
         print_json({key: items, "total": found.total, "complete": found.complete})
         return
     print_lines(lines)

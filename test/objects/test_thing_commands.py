@@ -94,6 +94,9 @@ def test_a_thing_is_named_found_and_carried_in_a_store(run):
     assert cells("correct", MODEL, "--pick-up", "my mug")["held"] == "yes"
     put = cells("correct", MODEL, "--put-down", "my mug", "--at", "1,2,0")
     assert put == {"id": "object1", "name": "my mug", "map": "010", "colour": blue["colour"]}
+    (found,) = run("find", "my mug", MODEL, STORE, "--json")["objects"]
+    assert (found["name"], found["map"], found["held"], found["age"]) == ("my mug", "010", False, 0)
+    assert run("correct", MODEL, "--pick-up=my mug", STORE, "--json")["object"]["held"]
     assert cells("correct", MODEL, "--add=cup", "--at=5,5,0", "--map=ground")["map"] == "ground"
 
 

@@ -147,7 +147,7 @@ def test_services_topics_and_markers_have_maps_names_and_the_worlds_beliefs(ros)
     assert robot.ask(ChangeObject, action="add", map="ground", **spot).object.map == "ground"
 
     def state():
-        return [each._replace(attributes={})._asdict() for each in robot.find()]
+        return [each._replace(attributes={}).to_dict() for each in robot.find()]
 
     before = state()
     for kind, request, message in (
