@@ -1,6 +1,6 @@
 # The 80 classes of COCO (Lin et al., 2014), for a stock detector. docs/detectors.md shows its use.
-# EVERY NUMBER HERE IS A GUESS, made by a language model and fitted to no data. `layerpoly fit`
-# estimates them from your robot's logs.
+# EVERY NUMBER HERE IS A GUESS, made by a language model and fitted to no data, but for the weights.
+# `layerpoly fit` estimates them from your robot's logs.
 layerpoly: 1
 
 types:
