@@ -50,6 +50,11 @@ class Queries:
         return self._tracker.now
 
     @property
+    def current_map(self) -> str:
+        """That of the latest frame."""
+        return self._tracker.map
+
+    @property
     def asked(self) -> dict[str, str]:
         """For each type of individual, the attribute for which `beliefs` is asked."""
         kind = self._rooms.model.attribute

@@ -43,9 +43,7 @@ class Remembering:
         self.frames = 0
         self._complaints = complaints
         self._frame_id = settings.map_frame
-        things = self.memory.objects()
-        seen = max((each.last_seen for each in things), default=0.0)
-        self._map = min(things, key=lambda each: each.age).map if things else settings.current_map
+        seen = max((each.last_seen for each in self.memory.objects()), default=0.0)
         self._clock = node.get_clock()
         self._framed_at = -math.inf  # When the latest frame came, on that clock.
         self._stamp, words = stamp_to_message(seen), self.memory.words
@@ -85,7 +83,7 @@ class Remembering:
             self.skip(frame, header, str(error), kind)
             return
         self.frames += 1
-        self._map, self._framed_at = frame.get("map", ""), self._now()
+        self._framed_at = self._now()
         self._stamp, frame_id = header.stamp, header.frame_id
         self._frame_id = self._frame_id or frame_id
         if frame_id not in ("", self._frame_id):
@@ -174,7 +172,9 @@ class Remembering:
         """Bring the beliefs and the topics up to date."""
         self._beliefs.poll()
         try:
-            self._topics.poll(self.memory.revision + self._beliefs.version, self.header, self._map)
+            self._topics.poll(
+                self.memory.revision + self._beliefs.version, self.header, self.memory.current_map
+            )
         except (ChildProcessError, RuntimeError) as error:  # The second is a congested DDS.
             self._complaints.add(f"could not publish the objects: {error}")
 
