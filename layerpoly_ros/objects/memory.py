@@ -12,6 +12,7 @@ import numpy as np
 from layerpoly_ros.detections import units
 from layerpoly_ros.detections.frames import Checked, Frame, parse_frame
 from layerpoly_ros.detections.pooling import SILENT
+from layerpoly_ros.detections.scores import plain
 from layerpoly_ros.errors import InputError, Refused, listed, quoted
 from layerpoly_ros.geometry.gaussians import Point
 from layerpoly_ros.model.schema import Model
@@ -110,6 +111,11 @@ class ObjectMemory(Statements):
         self.words.check_class_is_fixed()
         checked = parse_frame(frame, self._options.max_sightings)
         sensor = checked.frame.sensor
+        if (
+            sensor not in self._tracker.sensors
+            or checked.frame.map != self._tracker.sensors[sensor].map
+        ):
+            self._doubt_map(checked.frame.map)
         interval = self._tracker.advance(checked.frame)
         for text in checked.warnings:
             self._warn(text)
@@ -147,6 +153,12 @@ class ObjectMemory(Statements):
         if not self._places_tried:
             self._try_places(checked.frame)
         return names
+
+    def _doubt_map(self, name: str) -> None:
+        """Warn of a map that is another one's name, written in another way."""
+        for other in self._maps() - {name}:
+            if plain(other).strip(".") == plain(name).strip("."):
+                self._warn(f"the maps {quoted(name)} and {quoted(other)} are taken to be two")
 
     def _measure(self, checked: Checked) -> tuple[list[Measurement], list[Measurement], list[int]]:
         """What is to be remembered, what only hides things, and the rows of the first."""

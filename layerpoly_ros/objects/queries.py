@@ -38,7 +38,7 @@ class Queries:
     """The questions. None of them changes anything."""
 
     def __init__(self, words: Vocabulary, plan: Plan, tracker: Tracker, model: RoomModel) -> None:
-        self.words, self.places = words, plan.places
+        self.words, self.places, self._plan = words, plan.places, plan
         self._tracker, self._coverage = tracker, Coverage(plan)
         self._habits = Habits(words, self._coverage)
         self._rooms = Rooms(model, words, self.places, self._habits, self._label)
@@ -136,7 +136,9 @@ class Queries:
             raise QueryError(str(refusal)) from None
         _check(count)
         worths, tracks = {}, self._around(self._inside(place), near, radius)
-        for track in tracks if not map else self._on(self._map(map), tracks):
+        if map and self._map(map):
+            tracks = [track for track in tracks if track.map == map]
+        for track in tracks:
             if (exists := track.exists(now)) >= LISTED or _only_faded(track, now):
                 chance = 1.0 if track in named or not category else 0.0
                 if name and not chance:
@@ -241,20 +243,16 @@ class Queries:
         tracks = self._tracker.tracks.values() if text else ()
         return [t for t in tracks if t.thing.name and plain(t.thing.name) == plain(text)]
 
-    def _map(self, name: str) -> str:
-        """A map that a frame, a thing or a place has named."""
+    def _maps(self) -> set[str]:
+        """Those that a frame, a thing or a place has named."""
         tracker = self._tracker
-        everything: list[Any] = [
-            *tracker.sensors.values(),
-            *self.places.values(),
-            *tracker.tracks.values(),
-        ]
-        if name not in (known := {each.map for each in everything}):
-            raise QueryError(unknown("map", name, sorted(known - {""})))
-        return name
+        maps = {track.map for track in tracker.tracks.values()} | self._plan.maps
+        return (maps | {sensor.map for sensor in tracker.sensors.values()}) - {""}
 
-    def _on(self, name: str, tracks: Iterable[Track]) -> list[Track]:
-        return [track for track in tracks if track.map == name]
+    def _map(self, name: str) -> str:
+        if name not in (known := self._maps()):
+            raise QueryError(unknown("map", name, sorted(known)))
+        return name
 
     def _polygon(self, place: str) -> Place | None:
         """A place's outline, or None if it is known only by name."""

@@ -98,6 +98,13 @@ def test_things_of_another_map_are_neither_matched_nor_missed_nor_related(tmp_pa
     assert [each.id for each in robot.map.find("cup", "den")] == ["object3"]
 
 
+def test_a_map_that_is_written_in_two_ways_is_warned_of():
+    robot = Robot()
+    for name in ("floor 1", "floor 2", "Floor_1"):
+        look(robot, [CUP], 2, map=name)
+    assert robot.warnings == ["the maps 'Floor_1' and 'floor 1' are taken to be two"]
+
+
 def test_a_corrected_map_leaves_the_others_where_they_are():
     robot = Robot()
     look(robot, [CUP], map="ground")
