@@ -102,7 +102,7 @@ class Memory:
     """The object memory with its defaults, feeding a world."""
 
     def __init__(self) -> None:
-        self._map = ObjectMap(World.from_file(DATA / "model.yaml"))
+        self._map = ObjectMap(World.from_file(DATA / "model.yaml"), lambda warning: None)
         self.observe = self._map.observe
 
     def positions(self) -> list:

@@ -299,3 +299,15 @@ def test_things_that_only_the_world_kept_are_in_the_first_frames_map():
         restarted(robot, {})
         names = [robot.map.observe(robot.frame([CUP, BOOK]) | {"map": "ground"}) for _ in range(9)]
         assert names[-1] == list(robot.believed()) == ["object1", "object2"]
+
+
+def test_nothing_is_recognised_in_a_class_that_is_often_seen_passing_by(furnished):
+    robot = furnished
+    for _ in range(6):
+        for step in range(-15, 25):
+            robot.look([BEHIND, thing(-3.5, step / 8, 1.5)], **AWAY)
+        robot.time += 60
+    robot.look([BOOK], 30)
+    robot.look([BEHIND, thing(-2, 0)], 30, **AWAY)
+    [found] = robot.map.find(near=(-2, 0), radius=0.2)
+    assert found.id != robot.cup

@@ -101,10 +101,9 @@ class Identity:
         if was.removed_until > -math.inf or len({was.given_class, found.given_class} - {""}) > 1:
             return 0.0
         distance = math.dist(old.position, new.position) if old.map == new.map else assume.FLOOR
-        # The more of a class moves about, the more of what turns up is passing by.
-        passing = self._tracker.class_motion(old.label).mobility if old.p_moving > 0.5 else 0.0
-        passing = max(passing, self._tracker.class_motion(old.label).prior)
-        odds = assume.SAME_THING * same * same * assume.MOBILITY / passing
+        # What turns up may be passing by, if its class is expected to or has been seen to.
+        motion = self._tracker.class_motion(old.label)
+        odds = assume.SAME_THING * same * same / (motion.prior / assume.MOBILITY + motion.movers)
         odds *= 0.5 ** ((found.first_seen - old.last_seen) / assume.MISLAID)
         odds /= (1 + distance / assume.RANGE) ** assume.NEARBY
         for attribute, prior in self._priors.items():
