@@ -361,7 +361,7 @@ class ObjectMemory(Statements):
             track, (position, place) = self._turned_up.popitem()
             self.events.found(track, position, place)
         for track in changes.touched:
-            if track.number not in tracker.tracks:
+            if not track.confirmed or track.number not in tracker.tracks:
                 continue
             if track.exists(tracker.now) < BELIEVED:
                 related |= self._relations.discard(track)

@@ -11,7 +11,7 @@ from layerpoly_ros.objects.tracking.spatial_index import SpatialIndex
 from layerpoly_ros.objects.tracking.track import Track
 
 _MOST_NEAR = 6  # For one thing. More would make a crowded shelf too dense for exact beliefs.
-_SETTLED = 0.02  # Metres that a box may shift before it is judged again.
+_SETTLED = 0.02  # Metres, and a share of its size, by which a box may change unjudged.
 _LEAST_SIDE = 0.01
 
 
@@ -20,6 +20,7 @@ class Spot:
     """A thing's box, as last judged, and its relations."""
 
     box: Box
+    shape: Point  # The position, size and heading that gave it.
     base: Track | None = None
     tops: set[Track] = field(default_factory=set)
     near: set[Track] = field(default_factory=set)
@@ -37,11 +38,12 @@ class SpatialRelations:
         """Add a believed thing, or hear that it may have moved."""
         if not (self._on_gap or self._near_gap):
             return set()
-        box, spot = _box(track.position, track.bounds), self.spots.get(track)
-        if spot and max(map(math.dist, box, spot.box)) < _SETTLED:
+        shape, spot = (*track.position, *track.size, track.heading), self.spots.get(track)
+        if spot and math.dist(shape, spot.shape) < _SETTLED * (1 + math.hypot(*track.size)):
             return set()
-        spot = self.spots.setdefault(track, Spot(box))
-        spot.box = box
+        box = _box(track.position, track.bounds)
+        spot = self.spots.setdefault(track, Spot(box, shape))
+        spot.box, spot.shape = box, shape
         neighbours = self._neighbours(track)
         touched = self._judge_near(track, neighbours) if self._near_gap else set()
         if self._on_gap:

@@ -39,7 +39,7 @@ class Identity:
         for track in changes.dropped:
             self.forget(track)
         for track in changes.touched:
-            if track.number not in tracker.tracks or not track.confirmed:
+            if not track.confirmed or track.number not in tracker.tracks:
                 continue
             if track.last_seen == now:
                 self._left.pop(track, None)

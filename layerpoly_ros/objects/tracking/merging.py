@@ -10,7 +10,7 @@ from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.detection_probability import MOST_VIEWPOINTS
 from layerpoly_ros.objects.tracking.extent import one_solid
 from layerpoly_ros.objects.tracking.sensor_model import SensorModel
-from layerpoly_ros.objects.tracking.track import Track
+from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 
 _MOST_DUPLICATES = 8
 _TOGETHER = math.log(assume.CONFUSION) / 2  # The log odds of a second box on one thing.
@@ -89,6 +89,7 @@ def absorb(keep: Track, drop: Track, longest_run: float, now: float) -> None:
     keep.labels, keep.label = strong.labels or weak.labels, strong.label or weak.label
     keep.run_start = strong.run_start
     _count_together(keep, drop, latest)
+    keep.confirmed |= keep.exists(now) >= BELIEVED
 
 
 def succeed(keep: Track, new: Track) -> None:

@@ -1,4 +1,6 @@
-"""The model's numbers. Where a rate is learnt from the stream, this is where it starts.
+"""The model's numbers: those that a user can set, and then the fixed ones.
+
+Where a rate is learnt from the stream, this is where it starts.
 
 Densities of sightings are by steradian and by unit of log range, as a sensor sees space. So one set
 of numbers serves a tabletop and a street. A look is a frame, or a share of one: see LOOK.

@@ -118,7 +118,8 @@ class SensorModel:
 
     def drift_after(self, seconds: float) -> float:
         """The variance by which a thing seems to have shifted, after so long unseen."""
-        return lesser((assume.DRIFT * seconds) ** 2, self.drift_variance)
+        drift = assume.DRIFT * seconds
+        return lesser(drift * drift, self.drift_variance)
 
     def note_return(self, variance: float, weight: float) -> None:
         """Take in how far out of place a thing was after a long time, beyond a sighting's error."""

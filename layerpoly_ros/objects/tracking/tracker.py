@@ -318,7 +318,7 @@ class Tracker:
             track
             for track in shown
             if not track.existence.written_off
-            and not plan.walled_off(frame.origin, track.position, track.seen_from)
+            and not (plan.places and plan.walled_off(frame.origin, track.position, track.seen_from))
         ]
         if tracks:
             solid = [*(track for track in absent if track.confirmed), *sighted]
