@@ -4,7 +4,7 @@ PYTHON ?= python3
 OLDEST_PYTHON ?= python3.10
 JAZZY_PYTHON ?= python3.12
 # Processes that run tests. Those over ROS mostly wait, so this may exceed the cores.
-JOBS ?= 3
+JOBS ?= 4
 VENV := .venv
 JAZZY := $(VENV)-jazzy
 SANITIZED := build/sanitized

@@ -23,7 +23,7 @@ from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.things import corrections
 from layerpoly_ros.objects.things.history import Event, History
 from layerpoly_ros.objects.tracking.merging import distinct
-from layerpoly_ros.objects.tracking.parameters import RECALL, VISIT_GAP
+from layerpoly_ros.objects.tracking.parameters import RECALL, VACANT, VISIT_GAP
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 from layerpoly_ros.objects.tracking.tracker import Tracker
 from layerpoly_ros.view.text import counted
@@ -383,9 +383,12 @@ class Queries:
 
 def _only_faded(track: Track, now: float) -> bool:
     """Whether nothing but time speaks against a thing, so its spot is still the best guess."""
+    existence = track.existence
     stays = track.placed and (track.is_landmark or track.thing.pinned)
-    denied = track.thing.removed_until > -math.inf or track.existence.real < BELIEVED
-    return stays and not denied and not track.has_left(now)
+    denied = track.thing.removed_until > -math.inf or existence.real < BELIEVED
+    after_misses = (existence.resting + existence.moving) * existence.real
+    unmissed = existence.miss_likelihood >= VACANT or after_misses >= LISTED
+    return stays and unmissed and not denied and not track.has_left(now)
 
 
 def _check(count: int) -> None:

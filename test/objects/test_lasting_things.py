@@ -149,6 +149,7 @@ def test_a_name_serves_as_an_id_and_as_a_class():
 def test_a_thing_that_nobody_looks_at_is_the_answer_until_its_spot_is_seen_empty():
     robot = Robot()
     robot.look([CUP, BOOK], 30)
+    robot.look([BOOK], 2)  # A flicker is no look at an empty spot.
     for _ in range(100):
         robot.time += DAY
         robot.look([], 2, **AWAY)

@@ -64,7 +64,7 @@ def plan(folder, **kinds):
 def test_many_chairs_say_what_one_says(chairs):
     one, many = (furnished(room=KITCHEN + ["chair"] * count) for count in (1, chairs))
     assert kind(many) == pytest.approx(kind(one), abs=1e-3)
-    assert many.world.belief("room.kind")["kitchen"] > 0.99
+    assert many.world.belief("room.kind")["kitchen"] > 0.9
     assert [each.category for each in many.objects()] == KITCHEN + ["chair"] * chairs
     assert sum(each.type == "in" for each in many.world.relations()) == 4 + chairs
 

@@ -193,8 +193,10 @@ class Track:
     def has_left(self, now: float, doubt: float = assume.VACANT) -> bool:
         """Whether its spot was seen empty, or it was seen on its way. Time alone never says so."""
         existence = self.existence
-        looked = existence.miss_likelihood < doubt or self.p_moving > 0.5
-        return looked and not self.thing.held and sum(existence.presence(now)) < doubt
+        if self.p_moving > 0.5:
+            return sum(existence.presence(now)) < doubt
+        after_misses = existence.resting + existence.moving
+        return existence.miss_likelihood < doubt and after_misses < doubt and not self.thing.held
 
     def may_move(self, seconds: float) -> bool:
         """Whether its course is worth weighing, so long after its last sighting."""

@@ -157,6 +157,8 @@ class Tracker:
     def resume(self, old: Track, new: Track) -> None:
         """Have a thing that left its spot go on from the track that it turned up as."""
         merging.succeed(old, new)
+        for registration in self._registrations.values():
+            registration.hand_over(new, old)
         self._absorbed(old, new)
         changes = self.track_table.changes
         changes.identities = [old if track is new else track for track in changes.identities]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from layerpoly_ros.geometry.gaussians import greater
 from layerpoly_ros.objects.tracking import parameters as assume
@@ -89,6 +90,13 @@ class Registration:
                     match, each.measurement, position, now, now, each.count
                 )
         return landmarks
+
+    def hand_over(self, new: Track, old: Track) -> None:
+        """Hear that `old` goes on from where `new` was, so a jump must not move it there again."""
+        self._landmarks.pop(old, None)
+        if landmark := self._landmarks.pop(new, None):
+            matches = [each for each in landmark.matches if each.track is not old]
+            self._landmarks[old] = replace(landmark, track=old, matches=matches, rival=None)
 
     def shift(self, pose_correction: PoseCorrection) -> None:
         """Follow the map."""
