@@ -1,7 +1,5 @@
-import os
-
 import pytest
-from scenes import PLACES
+from scenes import PLACES, SEEDS
 
 
 @pytest.fixture
@@ -11,6 +9,6 @@ def places(tmp_path):
     return str(path)
 
 
-@pytest.fixture(params=range(int(os.environ.get("LAYERPOLY_SEEDS", 4))))
+@pytest.fixture(params=SEEDS)
 def seed(request):
     return request.param

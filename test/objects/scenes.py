@@ -1,6 +1,7 @@
 """A simulated camera, and the model and places that the tests share."""
 
 import math
+import os
 import random
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 from layerpoly_ros.objects import ObjectMap
 from layerpoly_ros.world import World
 
+SEEDS = range(int(os.environ.get("LAYERPOLY_SEEDS", 4)))
 HOME = Path(__file__).parents[2] / "config" / "home.yaml"
 VIEW = {"horizontal": 1.2, "vertical": 0.9, "near": 0.3, "far": 5.0}
 CAMERA = {"fx": 525, "fy": 525, "cx": 320, "cy": 240, "width": 640, "height": 480}

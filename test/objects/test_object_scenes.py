@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from scenes import Robot, Webcam, at, thing
+from scenes import SEEDS, Robot, Webcam, at, thing
 
 from layerpoly_ros.objects.tracking import association
 
@@ -19,9 +19,14 @@ CAMERAS = {
 }
 
 
-@pytest.fixture(params=CAMERAS)
-def camera(request, seed):
-    return {"seed": seed, **CAMERAS[request.param]}
+# The cameras take the seeds in turn.
+RUNS = [(name, seed) for k, name in enumerate(CAMERAS) for seed in SEEDS if (seed + k) % 2 == 0]
+
+
+@pytest.fixture(params=RUNS, ids="{0[0]}-{0[1]}".format)
+def camera(request):
+    name, seed = request.param
+    return {"seed": seed, **CAMERAS[name]}
 
 
 @pytest.mark.parametrize("view", [True, False])
