@@ -7,11 +7,14 @@ from pathlib import Path
 
 import pytest
 
+from layerpoly_ros import compiled
+
 ROOT = Path(__file__).parents[2]
-SETS = ["kitchen", "kitchen_boxes", "scans", "desk", "tabletops", "streets", "kitchen_laps"]
+SETS = ["kitchen", "kitchen_boxes", "scans", "desk", "tabletops", "streets"]
+LONG = pytest.mark.skipif(not compiled.kernel, reason="without the kernel, this takes minutes")
 
 
-@pytest.mark.parametrize("name", SETS)
+@pytest.mark.parametrize("name", [*SETS, pytest.param("kitchen_laps", marks=LONG)])
 def test_a_recording_scores_no_lower_than_its_floor(shared, name):
     command = [sys.executable, shared / "checks" / "score.py", name]
     scored = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
@@ -27,6 +30,7 @@ def test_parked_cars_are_placed_from_their_boxes(shared):
     assert extra <= 85
 
 
+@LONG
 def test_exists_is_about_the_share_that_is_real(shared):
     command = [sys.executable, "-m", "benchmarks.objects", "calibration"]
     text = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
