@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from layerpoly_ros.detections import units
+from layerpoly_ros.detections.announcer import relation_id
 from layerpoly_ros.detections.frames import Checked, Frame, parse_frame
 from layerpoly_ros.detections.pooling import SILENT
 from layerpoly_ros.detections.scores import plain
@@ -265,7 +266,7 @@ class ObjectMemory(Statements):
                 self._announcer.inherit(number, each.position)
         for each in relations if adopted else ():
             kinds = words.place_relation, words.on_relation, words.near_relation
-            ours = each.type in kinds and each.id == f"{each.type}({','.join(each.args)})"
+            ours = each.type in kinds and each.id == relation_id(each.type, *each.args)
             if ours and (track := adopted.get(each.args[0])):
                 other = words.number(each.args[1]) or each.args[1]
                 told[track.number].links.append((each.type, other))
