@@ -3,6 +3,8 @@ project(layerpoly_ros)
 
 find_package(ament_cmake REQUIRED)
 find_package(builtin_interfaces REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(nav_msgs REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(service_msgs QUIET)  # Humble has none.
 find_package(std_msgs REQUIRED)
@@ -22,7 +24,8 @@ foreach(target IN LISTS imported)
 endforeach()
 
 file(GLOB interfaces RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg srv/*.srv)
-rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES builtin_interfaces std_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces}
+  DEPENDENCIES builtin_interfaces geometry_msgs nav_msgs std_msgs)
 
 # Nor do we export such folders. CMake refuses to when NumPy's lies in a .venv inside this tree.
 set(bindings ${PROJECT_NAME}__rosidl_generator_py)

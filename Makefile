@@ -51,7 +51,7 @@ test-jazzy: install-jazzy tools
 test-oldest:
 	"$(OLDEST_PYTHON)" -m venv $(VENV)-oldest
 	$(VENV)-oldest/bin/python -m pip install --quiet numpy~=1.21.5 PyYAML rich~=11.2.0 \
-		scipy~=1.8.0 pytest~=6.2.5 pytest-xdist~=2.5
+		Pillow~=9.0.1 scipy~=1.8.0 pytest~=6.2.5 pytest-xdist~=2.5
 	PYTHONPATH="$(CURDIR)" $(VENV)-oldest/bin/python -m pytest -n $(JOBS) $(ARGS)
 
 lint: install $(VENV)/.test

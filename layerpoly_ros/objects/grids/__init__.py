@@ -1,0 +1,1 @@
+"""Occupancy grids: reading them, and finding their rooms and walls."""
