@@ -25,6 +25,7 @@ COMMANDS = (
     "map",
     "find",
     "search",
+    "places",
     "history",
     "correct",
     "play",
