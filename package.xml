@@ -15,6 +15,7 @@
   <depend>nav_msgs</depend>
   <depend>std_msgs</depend>
 
+  <exec_depend>action_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>graphviz</exec_depend>
   <exec_depend>launch</exec_depend>

@@ -25,6 +25,10 @@
     view_near: 0.4           # metres between which a camera detects things
     view_far: 4.0
     places: ""               # a file of polygons, like home_places.yaml
+    grid: ""                 # a Nav2 map's YAML file; its rooms are the places, if none is drawn
+    grid_map: ""             # the floor or map that this grid is of; empty is all of them
+    robot_radius: 0.3        # metres that a goal keeps clear
+    goal_distance: 0.8       # metres from a goal to its thing
     store: ""                # the layerpoly node's store; the objects are kept in a file beside it
     memory_store: ""         # another SQLite file to keep the objects in
     max_sightings: 1000      # in one frame
@@ -45,7 +49,8 @@
     sensor: ""               # the model's sensor for this detector; empty uses scores as given
     floor: 0.0               # the least likelihood of any class; 0 suits it to their number
     accumulate: false        # multiply a track's frames, and do not average them
-    class_map: [""]          # such as ["41=cup", "wine glass=cup", "person="]
+    # A class_map here replaces that of coco_classes.yaml, so start from a copy of its entries.
+    # class_map: [""]        # such as ["41=cup", "wine glass=cup", "person="]
     unknown_class: ""        # stands for all classes that the model lacks; empty skips them
 
     # Relations

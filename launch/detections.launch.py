@@ -20,6 +20,8 @@ OVERRIDES = {
     "place_boxes": (bool, "Remember 2D detections as objects too."),
     "network_size": (str, "Such as 640x640, if boxes are in the pixels of the network's input."),
     "places": (str, "The YAML file of places in the map."),
+    "grid": (str, "A Nav2 map's YAML file, for its rooms and walls."),
+    "robot_radius": (float, "Metres that a goal keeps clear."),
     "store": (str, "The layerpoly node's store. The objects are kept in a file beside it."),
     "memory_store": (str, "Another SQLite file to keep the objects in."),
     "use_sim_time": (bool, "Follow /clock."),
@@ -34,6 +36,7 @@ TOPICS = {
     "depth_image": "The topic of depth images that are aligned with the boxes, for place_boxes.",
     "/tf": "The topic of moving transforms. Give `tf` for the one in the namespace.",
     "/tf_static": "The topic of fixed transforms.",
+    "grid": "The nav_msgs/OccupancyGrid topic, such as /map, for its rooms and walls.",
     "place": "The std_msgs/String topic that names the current place.",
     "current_map": "The std_msgs/String topic that names the current floor or map.",
     "detector_classes": "The std_msgs/String topic of the labels that the detector looks for.",
@@ -51,6 +54,7 @@ OWN_PARAMETERS = {
 ARGUMENTS = [
     # A parent's arguments reach every file that it includes, so this cannot be `params_file`.
     ("detections_params", "", "A file of parameters, like config/detections.yaml."),
+    ("class_params", "", "A file of parameters under that one, like config/coco_classes.yaml."),
     ("namespace", "", "The namespace of both nodes."),
     *((NAMES[topic], topic, text) for topic, text in TOPICS.items()),
 ]
@@ -67,7 +71,7 @@ def nodes(context: LaunchContext) -> list[Node]:
         executable="layerpoly_detections",
         name="layerpoly_detections",
         namespace=launching.namespace(context),
-        parameters=launching.parameters(context, overrides, "detections_params"),
+        parameters=launching.parameters(context, overrides, "class_params", "detections_params"),
         remappings=[(topic, name) for topic, name in topics.items() if name not in ("", topic)],
         output="screen",
     )

@@ -27,7 +27,7 @@ ARGUMENTS = [
 def nodes(context: LaunchContext) -> list[IncludeLaunchDescription]:
     given = context.launch_configurations
     if given["model"] == COCO:  # Its class numbers would not fit another model.
-        given.setdefault("detections_params", str(CONFIG / "coco_classes.yaml"))
+        given.setdefault("class_params", str(CONFIG / "coco_classes.yaml"))
     return [
         IncludeLaunchDescription(PythonLaunchDescriptionSource(str(HERE / f"{name}.launch.py")))
         for name in ("layerpoly", "detections")

@@ -54,16 +54,27 @@ def unknown(kind: str, name: object, valid: Iterable[str], as_typed: bool = Fals
     `as_typed` is for a name from a model file, which no reader of YAML 1.1 has changed.
     """
     choices = list(valid)
-    near = difflib.get_close_matches(str(name)[:200], choices[:2000], n=1)
+    near = _nearest(str(name)[:200], choices[:2000])
     if not as_typed and (typed := _unquoted(name, choices[:2000])):
         hint = f'YAML, as in `ros2 topic pub`, turns {typed} into {name}, so quote it: "{typed}"'
-    elif near and normalize("NFC", near[0]) == normalize("NFC", str(name)):
-        hint = f"{name!a} and {near[0]!a} are the same letters in two Unicode forms"
+    elif near and normalize("NFC", near) == normalize("NFC", str(name)):
+        hint = f"{name!a} and {near!a} are the same letters in two Unicode forms"
     elif near:
-        hint = f"did you mean {quoted(near[0])}?"
+        hint = f"did you mean {quoted(near)}?"
     else:
         hint = f"expected one of {listed(choices)}" if choices else "there is none"
     return f"unknown {kind} {quoted(name)}; {hint}"
+
+
+def _nearest(name: str, choices: list[str]) -> str:
+    """The choice that holds nearly all of a name, as a longer form does, or else a like one."""
+    near = difflib.get_close_matches(name, choices, n=5, cutoff=0.5)
+    matchers = {each: difflib.SequenceMatcher(None, each, name) for each in near}
+    for choice, matcher in matchers.items():
+        held = sum(block.size for block in matcher.get_matching_blocks() if block.size > 1)
+        if held >= 0.8 * len(name) or matcher.ratio() >= 0.75:
+            return choice
+    return near[0] if near and matchers[near[0]].ratio() >= 0.6 else ""
 
 
 def _unquoted(name: object, choices: list[str]) -> str | None:

@@ -1,4 +1,4 @@
-"""Rename, remove, add, name, pick up or put down an object."""
+"""Rename, remove, add, name, pick up or put down an object, or rename a room."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from layerpoly_ros.cli.asking import print_json, print_lines
 from layerpoly_ros.cli.remembered import add_memory_arguments, memory_store, open_objects, point
 from layerpoly_ros.errors import InputError
 from layerpoly_ros.view.objects import object_lines
+from layerpoly_ros.view.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,6 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     action.add_argument("--pick-up", metavar="ID", help="Say that the robot holds it.")
     action.add_argument("--put-down", metavar="ID", help="Say that it is now --at a position.")
+    action.add_argument(
+        "--rename-place", nargs=2, metavar=("ROOM", "NAME"), help="Rename a room of the grid."
+    )
     parser.add_argument(
         "--at",
         type=point,
@@ -47,6 +51,14 @@ def run(args: argparse.Namespace) -> int:
     if args.model is not None and not memory_store(args):
         raise InputError("the correction would be lost: give --option memory_store=FILE")
     with open_objects(args) as (objects, code):
+        if args.rename_place:
+            place, name = args.rename_place
+            objects.rename_place(place, name)
+            if args.json:
+                print_json({"place": name})
+            else:
+                print(printable(f"{place} is now {name}."))
+            return code
         if args.rename:
             thing = objects.rename(*args.rename)
         elif args.set_name:

@@ -6,7 +6,7 @@ import argparse
 import math
 
 from layerpoly_ros.cli.asking import add_top, positive
-from layerpoly_ros.cli.remembered import add_memory_arguments, open_objects, point, show
+from layerpoly_ros.cli.remembered import add_memory_arguments, goals_of, open_objects, point, show
 from layerpoly_ros.formats.conditions import read_conditions
 from layerpoly_ros.view.objects import object_lines
 
@@ -24,7 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="Rank by the belief that this holds, too; may be repeated.",
     )
     parser.add_argument("--map", default="", metavar="NAME", help="Look only on this floor or map.")
-    parser.add_argument("--in", dest="place", default="", metavar="PLACE", help="Look only there.")
+    parser.add_argument(
+        "--in",
+        dest="place",
+        default="",
+        metavar="PLACE",
+        help="Look only there, or in rooms of that kind.",
+    )
     parser.add_argument(
         "--near",
         type=point,
@@ -47,6 +53,7 @@ def run(args: argparse.Namespace) -> int:
         found = objects.find(
             args.category, args.place, args.near, args.radius, args.top, where=where, map=args.map
         )
+        goals = goals_of(objects, [each.id for each in found])
     lines = object_lines(found) or ["Nothing of the kind is remembered there."]
-    show(args, "objects", found, lines)
+    show(args, "objects", found, lines, goals=goals)
     return code

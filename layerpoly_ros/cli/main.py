@@ -26,6 +26,7 @@ COMMANDS = (
     "find",
     "search",
     "places",
+    "goal",
     "history",
     "correct",
     "play",

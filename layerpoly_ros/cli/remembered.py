@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import argparse
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from layerpoly_ros.cli.asking import add_node_arguments, connect, print_json, print_lines
 from layerpoly_ros.cli.loading import settings_keywords
 from layerpoly_ros.cli.mapping import BRIDGE, add_map_arguments, replayed
-from layerpoly_ros.errors import InputError, quoted
+from layerpoly_ros.errors import InputError, QueryError, quoted
+from layerpoly_ros.view.objects import goal_text
 
 if TYPE_CHECKING:
-    from layerpoly_ros.objects import ObjectMap
+    from layerpoly_ros.objects import Goal, ObjectMap
     from layerpoly_ros.objects.answers import Listing
     from layerpoly_ros.ros.commands.objects import RemoteObjects
 
@@ -53,15 +54,33 @@ def open_objects(args: argparse.Namespace) -> Iterator[tuple[ObjectMap | RemoteO
             yield objects, int(bool(report.refused))
 
 
+def goals_of(objects: ObjectMap | RemoteObjects, targets: Sequence[str]) -> list[Goal | None]:
+    """The goal of each, or None where there is none, as for a thing that the robot holds."""
+    goals: list[Goal | None] = [None] * len(targets)
+    for row, target in enumerate(targets):
+        with suppress(QueryError):
+            goals[row] = objects.goal(target)
+    return goals
+
+
 def show(
-    args: argparse.Namespace, key: str, found: Listing[Any], lines: list[str], end: str = "best"
+    args: argparse.Namespace,
+    key: str,
+    found: Listing[Any],
+    lines: list[str],
+    end: str = "best",
+    goals: Sequence[Goal | None] = (),
 ) -> None:
     """Print a list as JSON or as `lines`, and say if it was cut to one `end`."""
     if args.json:
         items = [each.to_dict() if key == "objects" else each._asdict() for each in found]
+        for item, goal in zip(items, goals, strict=False):
+            item["goal"] = goal and goal._asdict()
         print_json({key: items, "total": found.total, "complete": found.complete})
         return
     print_lines(lines)
+    if goals and goals[0]:
+        print(f"The goal for the first is {goal_text(goals[0])}.")
     if len(found) < found.total:
         print(f"The {end} {len(found):,} of {found.total:,} {key}. See --top.")
     if not found.complete:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from layerpoly_ros.cli.asking import add_top
-from layerpoly_ros.cli.remembered import add_memory_arguments, open_objects, show
+from layerpoly_ros.cli.remembered import add_memory_arguments, goals_of, open_objects, show
 from layerpoly_ros.view.objects import prospect_lines
 
 
@@ -18,5 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with open_objects(args) as (objects, code):
         found = objects.search(args.category, args.top)
-    show(args, "places", found, prospect_lines(found) or ["No place is known: see --places."])
+        goals = goals_of(objects, [each.place for each in found])
+    lines = prospect_lines(found) or ["No place is known: see --places and --grid."]
+    show(args, "places", found, lines, goals=goals)
     return code

@@ -6,6 +6,9 @@ from collections.abc import Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
+from layerpoly_ros.objects.grids.grid import Grid
+from layerpoly_ros.objects.places.polygons import Place
+
 T = TypeVar("T")
 
 
@@ -18,6 +21,21 @@ class Listing(list[T]):
     def __init__(self, items: Iterable[T], total: int, complete: bool = True) -> None:
         super().__init__(items)
         self.total, self.complete = total, complete
+
+
+class Layout(NamedTuple):
+    """What the objects lie among. `map` is that of the latest frame, and `grid` is of that map.
+
+    `places` has those of every map, and the areas to ignore. `kinds` has each place's likeliest
+    kind with its belief, and `sensors` the latest pose of each sensor, as a frame gives it.
+    """
+
+    map: str
+    places: dict[str, Place]
+    kinds: dict[str, tuple[str, float]]
+    grid: Grid | None
+    grid_revision: int  # It differs for each grid, and is 0 for none.
+    sensors: dict[str, tuple[float, ...]]
 
 
 class _Unpacked(NamedTuple):

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import logging
+import math
+import time
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,9 +21,13 @@ from layerpoly_ros.errors import InputError, Refused, listed, quoted
 from layerpoly_ros.geometry.gaussians import Point
 from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects.answers import RememberedObject
+from layerpoly_ros.objects.grids.floor import Floor
+from layerpoly_ros.objects.grids.nav2 import read_grid
 from layerpoly_ros.objects.options import MemoryOptions
+from layerpoly_ros.objects.places.goals import Goals
+from layerpoly_ros.objects.places.housing import Housing
 from layerpoly_ros.objects.places.kinds import RoomModel
-from layerpoly_ros.objects.places.polygons import Plan, span
+from layerpoly_ros.objects.places.plan import Plan, Spot
 from layerpoly_ros.objects.places.reader import read_places
 from layerpoly_ros.objects.queries import Beliefs
 from layerpoly_ros.objects.statements import Statements
@@ -37,7 +44,6 @@ from layerpoly_ros.objects.tracking.tracker import Tracker
 from layerpoly_ros.world.results import Entity
 
 _LOG = logging.getLogger(__name__)
-_SEVERAL = 5  # Things outside every place, before the places are doubted.
 
 
 class ObjectMemory(Statements):
@@ -59,11 +65,16 @@ class ObjectMemory(Statements):
         self.revision = 0
         self._gap = 0.0  # Between the last two stamps of a sensor.
         self._met = False
-        self._places_tried = not self._plan.places
+        floor = Floor.of(read_grid(options.grid)) if options.grid else None
         rooms = RoomModel(model, words)
         super().__init__(
             words, self._plan, Tracker(self._plan, options, options.max_objects, warn), rooms
         )
+        self._housing = Housing(
+            self._plan, words, self._tracker, self._coverage, self._rooms, options.confirm_frames
+        )
+        self._goals = Goals(self._plan, self._coverage, self._tracker, options)
+        self._grid_revisions = {}
         self._relations = SpatialRelations(
             self._tracker.track_table.index,
             options.on_gap if words.on_relation else 0.0,
@@ -73,7 +84,7 @@ class ObjectMemory(Statements):
         self._identity = Identity(self._tracker, words.attributes, words.attribute)
         self._turned_up: dict[Track, tuple[Point, str]] = {}  # With where they were.
         self._storage = None
-        if self.places and not words.place_relation:
+        if (self.places or floor) and not words.place_relation:
             warn(
                 f"the world hears of no place: the model has no fitting {options.place_relation!r}"
             )
@@ -82,8 +93,9 @@ class ObjectMemory(Statements):
                 raise InputError(f"the place {quoted(name)} has the name of an object")
         if options.memory_store:
             parts = self._tracker, self._announcer, self._coverage, self._habits, self.events
-            self._storage = Storage(options.memory_store, words, *parts, warn)
-            self._rehouse(self._tracker.tracks.values())
+            self._storage = Storage(options.memory_store, words, self._housing, *parts, warn)
+            self._housing.release(self._storage.earlier_places)
+            self._housing.rehouse(self._tracker.tracks.values())
             for track in self._tracker.tracks.values():
                 denied = self.now < track.thing.removed_until
                 if track.confirmed and not (denied or track.has_left(self.now)):
@@ -92,13 +104,39 @@ class ObjectMemory(Statements):
             self._identity.restore(tracks)
             self._arrange(Changes(list(tracks), dict.fromkeys(tracks)))
             self.resend()
+            self._clear_ignored()
         self._stored = self._tracker.last_number
+        if floor:
+            self.set_floor(floor, options.grid_map)
 
     def close(self) -> None:
         """Release the store, if there is one."""
         if self._storage:
             self._storage.close()
             self._storage = None
+
+    def set_floor(self, floor: Floor, map: str = "") -> None:
+        """Take the rooms and walls of a new occupancy grid. With no `map`, it is of all maps."""
+        self._goals.survey(map, floor)
+        self._grid_revisions[map] = time.time_ns()  # So it differs after a restart too.
+        self._redrawn(self._housing.set_floor(floor, map))
+
+    def rename_place(self, place: str, name: str) -> None:
+        """Give a room that was found in a grid another name. Raises QueryError."""
+        self._redrawn(self._housing.rename(place, name))
+
+    def _redrawn(self, rehoused: list[Track]) -> None:
+        """The places have changed, and not the things, so there is no event."""
+        self._announcer.redrawn()
+        self._commit(None, Changes(touched=dict.fromkeys(rehoused), shifted=rehoused))
+
+    def _clear_ignored(self) -> None:
+        """Drop the stored things in areas to ignore, but for those that someone vouched for."""
+        table = self._tracker.track_table
+        for track in list(table.tracks.values()) if self._plan.ignored else ():
+            if not track.thing.pinned and self._plan.excludes(track.map, None, [track])[0]:
+                table.drop(track)
+        self._commit(None, table.close(self.now))
 
     def observe(
         self, frame: Mapping[str, Any], place: str = "", beliefs: Beliefs | None = None
@@ -131,6 +169,8 @@ class ObjectMemory(Statements):
         blindness, now = self._tracker.sensors[sensor].blindness, self.now
         was_blind = bool(blindness.blind_to)
         changes = self._tracker.step(checked.frame, interval, kept, screens)
+        if self._plan.floors or self._plan.ignored:
+            self._drop_excluded(checked.frame, changes)
         if checked.readings:
             self._read(checked, dict(zip(rows, changes.identities, strict=True)))
         self._recognise(changes, beliefs)
@@ -138,21 +178,22 @@ class ObjectMemory(Statements):
         self._tracker.track_table.close(now)
         if blindness.blind_to and not was_blind:
             self._warn(self.blind())
-        self._rehouse(changes.shifted)
+        self._housing.rehouse(changes.shifted)
         self.events.stamp = checked.frame.stamp
         names = [""] * checked.given
         for row, track in zip(rows, changes.identities, strict=True):
             if track and now >= track.thing.removed_until:
                 names[row] = self.words.name(track.number)
                 if track.placed and not track.thing.held:
-                    self._locate(track, place)
+                    self._housing.locate(track, place)
         self._habits.advance(now)
         if not blindness.blind_to:
             showing = (track.thing.place for track in changes.identities if track)
             self._coverage.look(checked.frame, place, showing, now)
         self._commit(sensor, changes)
-        if not self._places_tried:
-            self._try_places(checked.frame)
+        self._housing.doubt(checked.frame, self._warn)
+        if checked.frame.sited:
+            self._goals.note(checked.viewpoint, checked.frame)
         return names
 
     def _doubt_map(self, name: str) -> None:
@@ -160,6 +201,8 @@ class ObjectMemory(Statements):
         for other in self._maps() - {name}:
             if plain(other).strip(".") == plain(name).strip("."):
                 self._warn(f"the maps {quoted(name)} and {quoted(other)} are taken to be two")
+        if name and self.current_map not in ("", name) and "" in self._plan.floors:
+            self._warn("one occupancy grid is taken to be of every map: name its own in grid_map")
 
     def _measure(self, checked: Checked) -> tuple[list[Measurement], list[Measurement], list[int]]:
         """What is to be remembered, what only hides things, and the rows of the first."""
@@ -175,7 +218,28 @@ class ObjectMemory(Statements):
             else:
                 kept.append(measurement)
                 rows.append(row)
+        if self._plan.floors or self._plan.ignored:
+            out = self._plan.excludes(frame.map, frame.origin if frame.sited else None, kept)
+            stays = [
+                not (each.ranged and excluded) for each, excluded in zip(kept, out, strict=True)
+            ]
+            kept, rows = list(compress(kept, stays)), list(compress(rows, stays))
         return kept, screens, rows
+
+    def _drop_excluded(self, frame: Frame, changes: Changes) -> None:
+        """Boxes with no depth show themselves to be of a reflection only as they are placed.
+
+        The range is still rough then, and gets no benefit of the doubt: a real thing starts again.
+        """
+        table = self._tracker.track_table
+        sighted = [t for t in dict.fromkeys(changes.identities) if t and t in table.unplaced]
+        tracks = [
+            t for t in sighted if t.placed and t.last_ranged == -math.inf and not t.thing.pinned
+        ]
+        spots = [Spot(track.position) for track in tracks]
+        for track in compress(tracks, self._plan.excludes(frame.map, frame.origin, spots)):
+            table.drop(track)
+            changes.identities = [None if each is track else each for each in changes.identities]
 
     def _read(self, checked: Checked, tracks: Mapping[int, Track | None]) -> None:
         """Take in the sightings' readings. A bad one is skipped."""
@@ -304,45 +368,6 @@ class ObjectMemory(Statements):
         self.revision += 1
         if self._storage:
             self._storage.save_frame(sensor, changes)
-
-    def _try_places(self, frame: Frame) -> None:
-        """Warn once if no polygon has held the sensor, nor any of the first things."""
-        things = [
-            t.position for t in self._tracker.tracks.values() if t.exists(self.now) >= BELIEVED
-        ]
-        if any(
-            self._plan.on(frame.map).place_of(at, "")
-            for at in things + [frame.origin] * frame.sited
-        ):
-            self._places_tried = True
-        elif len(things) >= _SEVERAL:
-            self._places_tried = True
-            corners = [at for place in self.places.values() for at in place.polygon]
-            self._warn(
-                f"no place holds any of the {len(things)} things, which lie within {span(things)}; "
-                f"the places lie within {span(corners)}. Give their corners and z in metres in "
-                "the map frame, not in pixels"
-            )
-
-    def _rehouse(self, tracks: Iterable[Track]) -> None:
-        """Put things in their places at once, when the map or the places may have changed."""
-        for track in tracks if self.places else ():
-            if not (thing := track.thing).held:
-                thing.place = (
-                    self._plan.on(track.map).place_of(track.position, thing.place) or thing.place
-                )
-
-    def _locate(self, track: Track, named: str) -> None:
-        """Put a thing in its place at once if it has none. A move takes `confirm_frames`."""
-        thing = track.thing
-        place = (
-            self._plan.on(track.map).place_of(track.position, thing.place) if self.places else ""
-        )
-        place = place or named or ("" if thing.place in self.places else thing.place)
-        thing.next_place_frames = thing.next_place_frames + 1 if place == thing.next_place else 1
-        thing.next_place = place
-        if not thing.place or thing.next_place_frames >= self._options.confirm_frames:
-            thing.place = place
 
     def _arrange(self, changes: Changes) -> None:
         """Pass a frame's changes on to the relations, the announcer and the history."""

@@ -13,9 +13,13 @@ from typing import Any
 import numpy as np
 
 from layerpoly_ros.errors import InputError, Refused, unknown
-from layerpoly_ros.objects.answers import Listing, RememberedObject
+from layerpoly_ros.objects.answers import Layout, Listing, RememberedObject
+from layerpoly_ros.objects.grids.floor import Floor
+from layerpoly_ros.objects.grids.grid import Grid, checked
 from layerpoly_ros.objects.memory import ObjectMemory
+from layerpoly_ros.objects.navigation import Target
 from layerpoly_ros.objects.options import MemoryOptions
+from layerpoly_ros.objects.places.goals import Goal
 from layerpoly_ros.objects.places.search import Prospect
 from layerpoly_ros.objects.queries import LISTED
 from layerpoly_ros.objects.things.history import Event
@@ -95,7 +99,25 @@ class ObjectMap:
         self, since: float | None = None, category: str = "", place: str = "", count: int = 100
     ) -> Listing[Event]:
         """The last events from the stamp `since` on. Below 0, it counts from the latest frame."""
-        return self.memory.history(since, category, place, count)
+        return self.memory.history(since, category, place, count, self._belief)
+
+    def goal(self, target: Target) -> Goal:
+        """Where the robot should stand to see an object, or to search a place."""
+        return self.memory.goal(target, self._belief)[0]
+
+    def layout(self) -> Layout:
+        """The places with their kinds, the occupancy grid and the sensors' poses."""
+        return self.memory.layout(self._belief)
+
+    def set_grid(self, grid: Grid, map: str = "") -> None:
+        """Take a new occupancy grid, as SLAM extends it. Raises InputError."""
+        self.memory.set_floor(Floor.of(checked(grid)), map)
+        self._feed()
+
+    def rename_place(self, place: str, name: str) -> None:
+        """Give a room that was found in the grid another name."""
+        self.memory.rename_place(place, name)
+        self._feed()
 
     def rename(self, name: str, category: str) -> RememberedObject:
         """Say what an object is, whatever the detector calls it."""

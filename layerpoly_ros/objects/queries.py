@@ -16,7 +16,7 @@ from layerpoly_ros.objects.answers import Listing, RememberedObject
 from layerpoly_ros.objects.places.coverage import Coverage
 from layerpoly_ros.objects.places.habits import Habits
 from layerpoly_ros.objects.places.kinds import RoomModel
-from layerpoly_ros.objects.places.polygons import Place, Plan
+from layerpoly_ros.objects.places.plan import Plan
 from layerpoly_ros.objects.places.rooms import Rooms
 from layerpoly_ros.objects.places.search import Prospect, prospects
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
@@ -124,9 +124,9 @@ class Queries:
     ) -> Listing[RememberedObject]:
         """The objects likeliest to exist and be of a class, best first. "" is any class.
 
-        `category` may be a thing's name too, and `where` has states of attributes. Of those that
-        are nearly as likely as the best, one seen lately comes first. `near` is x, y, z, or x, y
-        for a distance along the floor. Raises QueryError.
+        `category` may be a thing's name too, `place` a kind of room, and `where` has states of
+        attributes. Of those that are nearly as likely as the best, one seen lately comes first.
+        `near` is x, y, z, or x, y for a distance along the floor. Raises QueryError.
         """
         named, now = self._named(category), self.now
         name = self._class(category, named) if category else ""
@@ -135,8 +135,9 @@ class Queries:
         except Refused as refusal:
             raise QueryError(str(refusal)) from None
         _check(count)
-        worths, tracks = {}, self._around(self._inside(place), near, radius)
-        if map and self._map(map):
+        worths, tracks = {}, self._around(self._inside(place, beliefs), near, radius)
+        if map:
+            self._map(map)
             tracks = [track for track in tracks if track.map == map]
         for track in tracks:
             if (exists := track.exists(now)) >= LISTED or _only_faded(track, now):
@@ -182,7 +183,12 @@ class Queries:
         return Listing(every[:count], len(every))
 
     def history(
-        self, since: float | None = None, category: str = "", place: str = "", count: int = 100
+        self,
+        since: float | None = None,
+        category: str = "",
+        place: str = "",
+        count: int = 100,
+        beliefs: Beliefs | None = None,
     ) -> Listing[Event]:
         """The last events from the stamp `since` on, oldest first. Raises QueryError.
 
@@ -193,15 +199,18 @@ class Queries:
         if since is not None and math.isnan(since):
             raise QueryError("since must be a number of seconds, not nan")
         start = -math.inf if since is None else since + self.events.stamp * (since < 0)
-        polygon = self._polygon(place) if place else None
+        names = self._places_called(place, beliefs) if place else []
+        polygons = [each for each in map(self.places.get, names) if each and not each.map]
         found = [
             event
             for event in events
             if event.stamp >= start
             and (not name or event.category == name)
             and (
-                place in ("", event.place, event.from_place)
-                or (polygon and not polygon.map and polygon.holds(event.position))
+                not place
+                or event.place in names
+                or event.from_place in names
+                or any(each.holds(event.position) for each in polygons)
             )
         ]
         complete = not events or events[0].number == 1 or events[0].stamp < start
@@ -247,6 +256,7 @@ class Queries:
         """Those that a frame, a thing or a place has named."""
         tracker = self._tracker
         maps = {track.map for track in tracker.tracks.values()} | self._plan.maps
+        maps |= self._plan.floors.keys()
         return (maps | {sensor.map for sensor in tracker.sensors.values()}) - {""}
 
     def _map(self, name: str) -> str:
@@ -254,29 +264,45 @@ class Queries:
             raise QueryError(unknown("map", name, sorted(known)))
         return name
 
-    def _polygon(self, place: str) -> Place | None:
-        """A place's outline, or None if it is known only by name."""
-        if place not in self.places and place not in self._coverage.named:
-            named = {track.thing.place for track in self._tracker.tracks.values()} - {""}
-            if place not in named:
-                known = sorted({*self.places, *self._coverage.named, *named})
-                raise QueryError(unknown("place", place, known))
-        return self.places.get(place)
+    def _known_places(self) -> list[str]:
+        """Those with a polygon, and those that are known only by name."""
+        held = (track.thing.place for track in self._tracker.tracks.values())
+        return list(filter(None, dict.fromkeys([*self.places, *self._coverage.named, *held])))
 
-    def _inside(self, place: str) -> Iterable[Track]:
+    def _kinds(
+        self, places: Iterable[str], beliefs: Beliefs | None
+    ) -> dict[str, tuple[str, float]]:
+        """The likeliest kind of each place, and its belief."""
+        model, found = self._rooms.model, {}
+        for place in places if model.attribute else ():
+            belief = self._rooms.kind(place, beliefs)
+            found[place] = model.kinds[int(belief.argmax())], float(belief.max())
+        return found
+
+    def _places_called(self, text: str, beliefs: Beliefs | None) -> list[str]:
+        """The place of that name, or else those whose likeliest kind it is, surest first."""
+        if text in self.places or text in (known := self._known_places()):
+            return [text]
+        kinds = list(filter(None, self._rooms.model.kinds))
+        if plain(text) not in map(plain, kinds):
+            raise QueryError(unknown("place", text, [*sorted(known), *kinds]))
+        every = self._kinds(known, beliefs)
+        found = [place for place, (kind, _) in every.items() if plain(kind) == plain(text)]
+        return sorted(found, key=lambda place: -every[place][1])
+
+    def _inside(self, place: str, beliefs: Beliefs | None) -> Iterable[Track]:
         tracks = self._tracker.tracks.values()
         if not place:
             return tracks
-        polygon = self._polygon(place)
+        names = self._places_called(place, beliefs)
+        polygons = list(filter(None, map(self.places.get, names)))
         return [
             t
             for t in tracks
-            if t.thing.place == place
+            if t.thing.place in names
             or (
-                polygon
-                and polygon.map in ("", t.map)
-                and not t.thing.held
-                and polygon.holds(t.position)
+                not t.thing.held
+                and any(each.map in ("", t.map) and each.holds(t.position) for each in polygons)
             )
         ]
 

@@ -6,17 +6,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 from layerpoly_ros.detections import fields
-from layerpoly_ros.errors import QueryError, Refused, quoted
+from layerpoly_ros.errors import QueryError, Refused, quoted, unknown
 from layerpoly_ros.geometry.gaussians import ZERO, Point
 from layerpoly_ros.objects.answers import RememberedObject
-from layerpoly_ros.objects.queries import Queries
+from layerpoly_ros.objects.navigation import Navigation
+from layerpoly_ros.objects.places.housing import Housing
 from layerpoly_ros.objects.things import corrections
 from layerpoly_ros.objects.tracking import carrying
 from layerpoly_ros.objects.tracking.track import Track
 
 
-class Statements(Queries, ABC):
+class Statements(Navigation, ABC):
     """Each is checked whole before it changes anything, and gives the thing as it then is."""
+
+    _housing: Housing
 
     def rename(self, name: str, category: str) -> RememberedObject:
         """Say what an object is, whatever the detector calls it. Raises QueryError."""
@@ -51,7 +54,7 @@ class Statements(Queries, ABC):
         track = corrections.add(self._tracker, category, point, sides)
         track.map = on
         track.stamp = self.events.stamp
-        self._locate(track, place)
+        self._housing.locate(track, place)
         self.events.mark(track)
         self.events.record("added", track)
         return self._corrected(track)
@@ -91,7 +94,7 @@ class Statements(Queries, ABC):
         corrections.vouch(track)
         carrying.set_down(track, point, self.now)
         track.stamp, track.thing.place = self.events.stamp, ""
-        self._locate(track, place)
+        self._housing.locate(track, place)
         return self._corrected(track)
 
     def _present(self, name: str) -> Track:
@@ -112,13 +115,9 @@ class Statements(Queries, ABC):
             raise QueryError(str(refusal)) from None
         if min(sides) < 0:
             raise QueryError("size holds a negative number")
-        if place:
-            self._polygon(place)
+        if place and place not in (known := self._known_places()):
+            raise QueryError(unknown("place", place, sorted(known)))
         return point, sides
-
-    @abstractmethod
-    def _locate(self, track: Track, named: str) -> None:
-        """Put a thing in its place."""
 
     @abstractmethod
     def _corrected(self, track: Track) -> RememberedObject:

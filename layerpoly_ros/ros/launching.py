@@ -41,11 +41,12 @@ def items(text: str) -> list[str]:
     return [item for each in text.strip("[] ").split(",") if (item := each.strip("'\" "))]
 
 
-def parameters(context: LaunchContext, overrides: Overrides, file_argument: str = "") -> list[Any]:
-    """The file that `file_argument` names, and over it each argument that is not empty."""
-    file = file_argument and LaunchConfiguration(file_argument).perform(context)
-    if file and not Path(file).is_file():  # launch_ros would only warn, and go on without it.
-        raise FileNotFoundError(f"{file_argument} {file} does not exist")
+def parameters(context: LaunchContext, overrides: Overrides, *file_arguments: str) -> list[Any]:
+    """The files that `file_arguments` name, and over them each argument that is not empty."""
+    files = {name: LaunchConfiguration(name).perform(context) for name in file_arguments}
+    for name, file in files.items():
+        if file and not Path(file).is_file():  # launch_ros would only warn, and go on without it.
+            raise FileNotFoundError(f"{name} {file} does not exist")
     given = {
         name: items(text) or [""]
         if kind is list
@@ -60,4 +61,4 @@ def parameters(context: LaunchContext, overrides: Overrides, file_argument: str 
     }
     typed = {name: ParameterValue(value, value_type=kinds[name]) for name, value in given.items()}
     wildcard = [Parameter(name, value, value_type=kinds[name]) for name, value in given.items()]
-    return [*([file] if file else []), *wildcard, typed]
+    return [*filter(None, files.values()), *wildcard, typed]

@@ -21,7 +21,7 @@ def folded(stored: Stored, most: Mapping[str, int]) -> Tables:
         snapshot["revision"] += 1
         for table, rows in entry.items():
             for key, row in rows.items():
-                snapshot[table].pop(key, None)
+                snapshot.setdefault(table, {}).pop(key, None)
                 if row is not None:
                     snapshot[table][key] = row
     for table, count in most.items():

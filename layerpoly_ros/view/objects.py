@@ -9,7 +9,7 @@ from layerpoly_ros.view.listing import columns
 from layerpoly_ros.view.text import percent
 
 if TYPE_CHECKING:
-    from layerpoly_ros.objects import Event, Prospect, RememberedObject
+    from layerpoly_ros.objects import Event, Goal, Prospect, RememberedObject
     from layerpoly_ros.objects.places.polygons import Place
 
 _AXES = "     x      y      z"
@@ -54,6 +54,11 @@ def prospect_lines(places: Sequence[Prospect]) -> list[str]:
     rows = [(e.place, *map(percent, (e.probability, e.seen, e.searched)), e.kind) for e in places]
     kind = "kind" if any(each.kind for each in places) else ""
     return columns([("place", "holds one", "seen", "searched", kind), *rows]) if rows else []
+
+
+def goal_text(goal: Goal) -> str:
+    """A pose in metres and radians."""
+    return ", ".join(f"{key} {round(part, 2) + 0.0:.2f}" for key, part in goal._asdict().items())
 
 
 def event_lines(events: Sequence[Event]) -> list[str]:

@@ -13,7 +13,8 @@ from scenes import HOME, Camera, thing
 from layerpoly_ros.cli.main import main
 from layerpoly_ros.detections.recordings import FRAME
 from layerpoly_ros.errors import InputError
-from layerpoly_ros.objects.places.polygons import Place, Plan
+from layerpoly_ros.objects.places.plan import Plan
+from layerpoly_ros.objects.places.polygons import Place
 from layerpoly_ros.objects.places.reader import read_places
 
 CUP, BOOK = thing(2, 0), thing(2, 1, category="book")

@@ -14,7 +14,7 @@ from layerpoly_ros.world import World
 
 def test_the_story_is_told_with_the_nodes_beliefs(ros):
     demo = ros.run(executable("layerpoly"), "demo")
-    assert demo.wait(PATIENCE) == 0
+    assert demo.wait(3 * PATIENCE) == 0
     shown = re.findall(r"^ +(\w+\.\w+) +(\w+) +(\d+)%", demo.output, re.MULTILINE)
 
     world, expected = World.from_file(HOME), []
@@ -40,7 +40,7 @@ def test_the_story_is_told_with_the_nodes_beliefs(ros):
     )
     first, away, back = listed[:4], listed[4:8], listed[8:]
     assert {name: place for _, name, place, _ in first} == {
-        name: f"{x:.1f}, {y:.1f}" for name, (x, y, _) in THINGS.items()
+        name: f"{x:.1f}, {y:.1f}" for name, (x, y, _), _ in THINGS
     }
     assert away == first
     assert back == [(*each[:3], "has" if each[1] == "cup" else "exists") for each in first]
@@ -48,7 +48,9 @@ def test_the_story_is_told_with_the_nodes_beliefs(ros):
     rooms = re.findall(r"^ +(room\d) +(\w+) ", demo.output, re.MULTILINE)
     assert rooms[0] == ("room4", "bedroom")
     assert dict(rooms[1:]) == {"room1": "kitchen", "room2": "office", "room3": "lounge"}
-    assert demo.output.rstrip().endswith("It goes to room4.")
+    ending = demo.output.partition("It goes to room4.")[2]
+    steps = "drives to the book.*room3.*searches.*book.*room2.*picks up.*puts.*room3.*--view"
+    assert re.search(steps, ending, re.DOTALL), ending
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])

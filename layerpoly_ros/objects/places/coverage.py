@@ -7,11 +7,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.geometry.gaussians import Point
 from layerpoly_ros.geometry.views import View
-from layerpoly_ros.objects.places.polygons import Place, Plan
+from layerpoly_ros.objects.places.plan import Plan
+from layerpoly_ros.objects.places.polygons import Place
 
 # These are guesses, for want of recordings of rooms that were searched.
 _DETECTION = 0.7  # The chance that a thing in view from one side is found.
@@ -78,16 +80,55 @@ class Coverage:
         times = self._times[place]
         for labels, more in self._partial.get(place, {}).items():
             times = np.maximum(times, more) if label in labels else times
-        found = _DETECTION * np.exp2(np.minimum(times - now, 0) / _HALF_LIFE)
-        return float(1 - (1 - found).prod(axis=1).mean())
+        return float(1 - _unfound(times, now).prod(axis=1).mean())
+
+    def areas(self, place: str) -> list[Place]:
+        """A place's polygon, or the squares round where it was named."""
+        drawn = self._plan.places.get(place)
+        return [drawn] if drawn else [area for area, _ in self._areas.get(place, ())]
+
+    def gains(self, place: str, eye: float, now: float) -> tuple[np.ndarray, np.ndarray]:
+        """A place's spots, and what a look from each side would add to the chance of a find there.
+
+        `eye` is the height of the sensor.
+        """
+        if place not in self._times:
+            spots = np.vstack([np.empty((0, 3)), *(_spread(e, eye) for e in self.areas(place))])
+            return spots, np.full((len(spots), _SIDES), _DETECTION)
+        times = np.maximum.reduce([self._times[place], *self._partial.get(place, {}).values()])
+        unfound = _unfound(times, now)
+        gains = unfound.prod(axis=1, keepdims=True) * (1 - (1 - _DETECTION) / unfound)
+        return self._spots[place], gains
+
+    def redraw(self) -> None:
+        """Follow the plan. Where a place has grown, the new part has not been searched."""
+        for place, [(old, eye), *_] in list(self._areas.items()):
+            if (new := self._plan.places.get(place, old)).polygon != old.polygon:
+                spots = _spread(new, eye)
+                rows = cKDTree(self._spots[place]).query(spots)[1]
+                kept = old.covers(spots)[:, None]
+                self._areas[place], self._spots[place] = [(new, eye)], spots
+                self._times[place] = np.where(kept, self._times[place][rows], _NEVER)
+                self._partial.pop(place, None)
+                self.unsaved.add(place)
+
+    def hand_over(self, place: str, heir: str) -> None:
+        """Give a place's looks to its heir, or forget them if that is ""."""
+        tables: list[dict[str, Any]] = [self._areas, self._spots, self._times, self._partial]
+        for table in tables:
+            if (value := table.pop(place, None)) is not None and heir:
+                table[heir] = value
+        self.unsaved.update(filter(None, (place, heir)))
 
     def since(self, start: float) -> dict[str, float]:
         """As `share`, for each place with looks from `start` on, which count in full."""
         sides = {place: (times >= start).sum(axis=1) for place, times in self._times.items()}
         return {p: float(1 - ((1 - _DETECTION) ** n).mean()) for p, n in sides.items() if n.any()}
 
-    def row(self, place: str) -> dict[str, Any]:
-        """What a store keeps of a place."""
+    def row(self, place: str) -> dict[str, Any] | None:
+        """What a store keeps of a place, if anything."""
+        if place not in self.named and place not in self._areas:
+            return None
         times = self._times[place].round().astype(np.int64).tolist() if place in self._times else []
         areas = [[_outline(each), eye] for each, eye in self._areas.get(place, ())]
         return {"named": place in self.named, "areas": areas, "times": times}
@@ -111,14 +152,17 @@ class Coverage:
     def _mark(self, place: str, frame: Frame, view: View, now: float) -> None:
         offsets = self._spots[place] - frame.origin
         inside = np.array(list(map(view.holds, (offsets @ frame.axes).tolist())))
-        turns = np.arctan2(offsets[inside, 1], offsets[inside, 0]) / math.tau
+        if (floor := self._plan.floor(frame.map)) and inside.any():
+            ends = self._spots[place][inside, :2]
+            inside[inside] = ~floor.walled(np.array(frame.origin[:2]), ends)
+        bearings = np.arctan2(offsets[inside, 1], offsets[inside, 0])
         times = self._times[place]
         if frame.classes:
             lists = self._partial.setdefault(place, {})
             times = lists[frame.classes] = lists.pop(frame.classes, np.full_like(times, _NEVER))
             if len(lists) > _MOST_LISTS:
                 del lists[next(iter(lists))]
-        times[inside, np.floor(turns * _SIDES).astype(int) % _SIDES] = now
+        times[inside, side_of(bearings)] = now
         self.unsaved.add(place)
 
     def _extend(self, place: str, origin: Point) -> None:
@@ -138,6 +182,16 @@ class Coverage:
             self._partial[place][labels] = np.vstack([old, times])
 
 
+def side_of(bearings: np.ndarray) -> np.ndarray:
+    """The side from which a spot is seen, at each bearing from the sensor."""
+    return np.asarray(np.floor(bearings / math.tau * _SIDES).astype(int) % _SIDES)
+
+
+def _unfound(times: np.ndarray, now: float) -> np.ndarray:
+    """The chance that each look has not shown a thing that is there now."""
+    return np.asarray(1 - _DETECTION * np.exp2(np.minimum(times - now, 0) / _HALF_LIFE))
+
+
 def _outline(place: Place) -> list[list[float]]:
     return [*map(list, place.polygon), [max(place.z[0], -1e9), min(place.z[1], 1e9)]]
 
@@ -155,5 +209,6 @@ def _spread(place: Place, eye: float) -> np.ndarray:
     most = np.array([*corners.max(axis=0), min(floor + _HEIGHT, high)])
     count = min(math.ceil(_SPOTS * np.prod((most - least)[:2]) / place.area), 16 * _SPOTS)
     shares = (0.5 + np.arange(count)[:, None] / 1.22074408460576 ** np.arange(1, 4)) % 1
-    points = [each for each in (least + shares * (most - least)).tolist() if place.holds(each)]
-    return np.array(points or [(*corner, floor) for corner in place.polygon])
+    points = least + shares * (most - least)
+    points = points[place.covers(points)]
+    return points if len(points) else np.array([(*corner, floor) for corner in place.polygon])

@@ -82,9 +82,18 @@ class Habits:
         """The likelihood ratio of the days found, for a place that keeps the class."""
         return 1 + _ODDS * self._days(place, category)[0]
 
-    def row(self, place: str) -> dict[str, Any]:
-        """What a store keeps of a place."""
-        habit = self.places[place]
+    def hand_over(self, place: str, heir: str) -> None:
+        """Give a place's days to its heir, or forget them if that is ""."""
+        self.untold.pop(place, None)
+        self.unsaved.add(place)
+        if (habit := self.places.pop(place, None)) and heir:
+            self.places[heir], self.untold[heir] = habit, None
+            self.unsaved.add(heir)
+
+    def row(self, place: str) -> dict[str, Any] | None:
+        """What a store keeps of a place, if anything."""
+        if (habit := self.places.get(place)) is None:
+            return None
         return {"looked": habit.looked, "days": dict(habit.days), "today": dict(habit.today)}
 
     def restore(self, day: int, rows: Mapping[str, Any]) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,13 +18,14 @@ _TOUCH = 1e-6  # Metres within which two sides only touch.
 class Place(NamedTuple):
     """Corners (x, y) in order, the lowest and highest z, the kind of room if known, and its map.
 
-    One with no map is in all of them.
+    One with no map is in all of them. Nothing is remembered in one that has `ignore`.
     """
 
     polygon: list[tuple[float, float]]
     z: tuple[float, float] = (-math.inf, math.inf)
     kind: str = ""
     map: str = ""
+    ignore: bool = False
 
     @property
     def area(self) -> float:
@@ -42,6 +43,13 @@ class Place(NamedTuple):
         )
         return crossings % 2 == 1 and self.z[0] <= z <= self.z[1]
 
+    def covers(self, points: np.ndarray) -> np.ndarray:
+        """As `holds`, for each row of x and y, at any height."""
+        (a, b), (c, d) = np.transpose(self.polygon), np.roll(self.polygon, -1, axis=0).T
+        x, y = points[:, :1], points[:, 1:2]
+        crossed = ((b > y) != (d > y)) & (((x - a) * (d - b) < (y - b) * (c - a)) == (d > b))
+        return np.asarray(crossed.sum(axis=1) % 2 == 1)
+
     def borders(self, point: Point) -> bool:
         """Whether a point is at one of its walls."""
         x, y, z = point
@@ -54,65 +62,6 @@ class Place(NamedTuple):
 
     def _sides(self) -> list[tuple[tuple[float, float], tuple[float, float]]]:
         return list(zip(self.polygon, self.polygon[1:] + self.polygon[:1], strict=True))
-
-
-class Plan:
-    """All the places. Where they overlap, a thing is in the smallest."""
-
-    def __init__(self, places: Mapping[str, Place]) -> None:
-        self.places = dict(places)
-        self.maps = {each.map for each in places.values()} - {""}
-        self._parts: dict[str, Plan] = {}
-        self._bounds = []
-        self._within: dict[str, list[str]] = {}
-        for name in sorted(places, key=lambda name: places[name].area):
-            xs, ys = zip(*places[name].polygon, strict=True)
-            self._bounds.append((name, min(xs), max(xs), min(ys), max(ys)))
-
-    def on(self, name: str) -> Plan:
-        """The places of one map."""
-        key = name if name in self.maps else ""
-        if self.maps and key not in self._parts:
-            here = {
-                k: each._replace(map="") for k, each in self.places.items() if each.map in ("", key)
-            }
-            self._parts[key] = Plan(here)
-        return self._parts.get(key, self)
-
-    def place_of(self, point: Point, current: str) -> str:
-        """The place that holds a point, or "". Noise at a wall does not end the current one."""
-        x, y, _ = point
-        found = next(
-            (
-                name
-                for name, west, east, south, north in self._bounds
-                if west <= x <= east and south <= y <= north and self.places[name].holds(point)
-            ),
-            "",
-        )
-        if found != current and current in self.places and self.places[current].borders(point):
-            return current
-        return found
-
-    def within(self, name: str) -> list[str]:
-        """The places that lie inside a place, as a shelf does in a room."""
-        if name not in self._within:
-            outer = self.places[name]
-            flat = Place(outer.polygon)
-            self._within[name] = [
-                other
-                for other, inner in self.places.items()
-                if max(inner.z[0], outer.z[0]) < min(inner.z[1], outer.z[1])
-                and all(flat.holds((*at, 0)) or flat.borders((*at, 0)) for at in inner.polygon)
-            ]
-        return self._within[name]
-
-    def walled_off(self, viewpoint: Point, thing: Point, seen_from: Point) -> bool:
-        """Whether a viewpoint is in neither a thing's place nor the one it was seen from."""
-        if not self.places:
-            return False
-        here = self.place_of(viewpoint, "")
-        return here not in (self.place_of(thing, ""), self.place_of(seen_from, ""))
 
 
 def span(points: Sequence[Point]) -> str:

@@ -16,7 +16,7 @@ from layerpoly_ros.settings import Settings
 _CORNER = "a corner is [x, y], [x, y, z] or {x: ..., y: ...}"
 _HEIGHTS = "z is [lowest, highest]"
 _DEGREES = 0.05  # No place is this narrow in metres, and as degrees it is kilometres.
-_MORE = "z", "kind", "map"
+_MORE = "z", "kind", "map", "ignore"
 
 
 class _Entry(NamedTuple):
@@ -28,6 +28,7 @@ class _Entry(NamedTuple):
     heights: Node | None = None
     kind: Node | None = None
     map: Node | None = None
+    ignore: Node | None = None
 
 
 def read_places(path: FilePath) -> dict[str, Place]:
@@ -118,7 +119,9 @@ def _place(checks: Checks, name: str, entry: _Entry) -> Place:
     corners = [_corner(checks, each) for each in as_list(node, "corners [x, y]")]
     kind = as_text(entry.kind, "a kind of room") if entry.kind else ""
     on = as_text(entry.map, "the name of a map") if entry.map else ""
-    place = Place([(x, y) for x, y, *_ in corners], kind=kind, map=on)
+    place = Place(
+        [(x, y) for x, y, *_ in corners], kind=kind, map=on, ignore=_ignores(entry.ignore)
+    )
     if corners and place.polygon[0] == place.polygon[-1]:
         place.polygon.pop()
     if crossing := self_crossing(place.polygon):
@@ -143,6 +146,13 @@ def _place(checks: Checks, name: str, entry: _Entry) -> Place:
     if len(heights) != 2 or heights[0] >= heights[1]:
         raise Mistake(entry.heights.line, f"{_HEIGHTS}, in metres")
     return place._replace(z=(heights[0], heights[1]))
+
+
+def _ignores(node: Node | None) -> bool:
+    text = as_text(node, "true or false").lower() if node else "false"
+    if node and text not in ("true", "false"):
+        raise Mistake(node.line, f"ignore is true or false, not {quoted(text)}")
+    return text == "true"
 
 
 def _corner(checks: Checks, node: Node) -> list[float]:

@@ -7,7 +7,7 @@ the place's habit is its evidence, so the same thing never counts both as itself
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +56,24 @@ class Rooms:
         self._due: dict[tuple[str, str], None] = {}
         self._due_kinds = dict.fromkeys(self.places)
         self._kinds: dict[str, np.ndarray] = {}  # What `_own_kind` gave.
+        self.retiring: dict[str, str] = {}  # The places that the world is to lose, and their heirs.
+
+    def redraw(self, drawn: Iterable[str]) -> None:
+        """Hear of all the places that have a polygon now. `places` stays the same object."""
+        new = [each for each in drawn if each not in self.places and self._words.place_type]
+        self.places += new
+        self._due_kinds.update(dict.fromkeys(new))
+        for place in new:
+            self.retiring.pop(place, None)
+
+    def retire(self, place: str, heir: str) -> None:
+        """Have the world merge a place into its heir, or remove it, once its things have left."""
+        if self._words.place_type:
+            self.places[:] = [each for each in self.places if each != place]
+            self._due.update(dict.fromkeys((place, each) for each in self.habits.classes(place)))
+            self.retiring = {k: heir if e == place else e for k, e in self.retiring.items()}
+            self.retiring[place] = heir
+        self.habits.hand_over(place, heir)
 
     def variable(self, place: str, category: str) -> str:
         """The name of a presence variable."""
@@ -121,6 +139,20 @@ class Rooms:
             if gone:
                 updates.append({"remove": [self.variable(place, each) for each in gone]})
         self._due, self._due_things, self._due_kinds, self.habits.untold = {}, {}, {}, {}
+        return updates + self._tell_retired() if self.retiring else updates
+
+    def _tell_retired(self) -> list[Update]:
+        """A merge keeps what others have told the world of a place."""
+        updates: list[Update] = []
+        occupied = {thing.place for thing in self._things.values()}
+        for place in [each for each in self.retiring if each not in occupied]:
+            self._bunches.pop(place, None)
+            self._kinds.pop(place, None)
+            if heir := self.retiring.pop(place):
+                both = places([heir, place], self._words.place_type)
+                updates.append({**both, "merge": [{"keep": heir, "drop": place}]})
+            else:
+                updates += [places([place], self._words.place_type), {"remove": [place]}]
         return updates
 
     def kind(self, place: str, beliefs: Beliefs | None) -> np.ndarray:

@@ -10,6 +10,7 @@ from layerpoly_ros.errors import InputError, Refused
 from layerpoly_ros.model.edits import Renames
 from layerpoly_ros.objects.places.coverage import Coverage
 from layerpoly_ros.objects.places.habits import Habits
+from layerpoly_ros.objects.places.housing import Housing
 from layerpoly_ros.objects.store import editing, migrations, schema
 from layerpoly_ros.objects.sync.announcer import ObjectAnnouncer
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
@@ -30,6 +31,7 @@ class Storage:
         self,
         path: str,
         words: Vocabulary,
+        housing: Housing,
         tracker: Tracker,
         announcer: ObjectAnnouncer,
         coverage: Coverage,
@@ -39,6 +41,9 @@ class Storage:
     ) -> None:
         self._tracker, self._announcer, self._warn = tracker, announcer, warn
         self._coverage, self._habits, self._history = coverage, habits, history
+        self._housing = housing
+        self.earlier_places: list[str] = []  # Those with a polygon, when the store was last used.
+        self._saved_places: dict[str, schema.Row] = {}
         self._saved_events = 0
         self._unsaved: set[int] = set()
         self._sensors: set[str] = set()
@@ -87,7 +92,8 @@ class Storage:
         if sensor is not None:
             self._sensors.add(sensor)
         # Things that follow a map are right only with their sensors' new corrections.
-        self._write(lessons=self._revision % _LESSONS_EVERY == 0 or bool(changes.shifted))
+        due = self._revision % _LESSONS_EVERY == 0
+        self._write(lessons=due or bool(changes.shifted) or sensor is None)
 
     def save_told(self) -> None:
         """Record what the world is about to be told."""
@@ -97,8 +103,12 @@ class Storage:
     def _write(self, lessons: bool) -> None:
         entry = self._tables(self._unsaved, self._announcer.unsaved, self._sensors, lessons)
         entry["events"] = self._events(self._saved_events)
+        places, saved = self._housing.rows(), self._saved_places
+        if places is not saved:
+            entry["places"] = {k: places.get(k) for k in {**saved, **places}}
         try:
             self._journal.append(self._revision + 1, entry)
+            self._saved_places = places
             self._revision += 1
             self._saved_events = self._history.last_number
             for unsaved in (self._unsaved, self._announcer.unsaved, self._sensors):
@@ -115,7 +125,7 @@ class Storage:
         tables = self._tables(tracker.tracks, self._announcer.told, tracker.sensors, lessons=True)
         tables.update(coverage=self._coverage.rows(), events=self._events(0))
         tables["habits"] = {key: self._habits.row(key) for key in self._habits.places}
-        return {"revision": self._revision, **tables}
+        return {"revision": self._revision, "places": self._housing.rows(), **tables}
 
     def _events(self, after: int) -> Tables:
         return {str(event.number): list(event) for event in self._history.after(after)}
@@ -167,6 +177,10 @@ class Storage:
         tracker.track_table.close(tracker.now)
         for key, row in tables["told"].items():
             self._announcer.told[int(key)] = schema.ACCOUNT.read(row)
+        self._saved_places = tables.get("places", {})
+        self._housing.restore(self._saved_places)
+        unnamed = (name for name, row in tables["coverage"].items() if not row["named"])
+        self.earlier_places = [*self._saved_places, *unnamed]
         self._coverage.restore(tables["coverage"])
         self._habits.restore(counters["day"], tables["habits"])
         self._history.restore(tables["events"][key] for key in sorted(tables["events"], key=int))

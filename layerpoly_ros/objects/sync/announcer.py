@@ -141,6 +141,10 @@ class ObjectAnnouncer(Announcer[_About]):
         self.told[number], self._again[number] = Account(position, SILENT), None
         self.unsaved.add(number)
 
+    def redrawn(self) -> None:
+        """Hear that there may be new places."""
+        self._places_due = bool(self._places)
+
     def resend(self) -> None:
         """Announce everything again."""
         self._again, self._relink = dict.fromkeys(self.told), dict.fromkeys(self.told)

@@ -22,7 +22,7 @@ from functools import partial
 from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.detections.scores import plain
 from layerpoly_ros.geometry.gaussians import Point, greater, lesser, scaled
-from layerpoly_ros.objects.places.polygons import Plan
+from layerpoly_ros.objects.places.plan import Plan
 from layerpoly_ros.objects.tracking import association, carrying, merging, updating, visibility
 from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.blindness import Blindness
@@ -306,7 +306,7 @@ class Tracker:
         screens: Sequence[Measurement],
     ) -> set[Track]:
         """Gives the unpaired tracks that are in view, hidden or not."""
-        frame, now, plan = context.frame, context.now, self._plan.on(context.frame.map)
+        frame, now = context.frame, context.now
         if not frame.view:
             return set()
         absent = sought = [track for track in nearby if track not in sighted]
@@ -316,12 +316,9 @@ class Tracker:
         shown = (
             visibility.in_view(context, frame.view, sought) if labels or not frame.detector else []
         )
-        tracks = [
-            track
-            for track in shown
-            if not track.existence.written_off
-            and not (plan.places and plan.walled_off(frame.origin, track.position, track.seen_from))
-        ]
+        tracks = [track for track in shown if not track.existence.written_off]
+        walled = self._plan.walled(frame.map, frame.origin, tracks, [t.seen_from for t in tracks])
+        tracks = [track for track, behind in zip(tracks, walled, strict=True) if not behind]
         if tracks:
             solid = [*(track for track in absent if track.confirmed), *sighted]
             hidden = visibility.hidden(frame.origin, tracks, solid, screens, now)

@@ -40,6 +40,7 @@ from layerpoly_ros.msg import CameraFrame, DetectorFrame, Frame, UpdateResult
 from layerpoly_ros.ros.bridge.camera_poses import Locator
 from layerpoly_ros.ros.bridge.complaints import KINDS, Complaints
 from layerpoly_ros.ros.bridge.detectors import Detector, detectors
+from layerpoly_ros.ros.bridge.live_grid import LiveGrid
 from layerpoly_ros.ros.bridge.notices import Notice
 from layerpoly_ros.ros.bridge.object_memory import Remembering
 from layerpoly_ros.ros.bridge.settings import DetectorSettings
@@ -100,7 +101,8 @@ class DetectorNode(Node):
         except NameValidationException:
             raise InputError(f"target {quoted(settings.target)} is no node name") from None
         self._objects = Remembering(self, model, settings, complaints)
-        words = self._objects.memory.words
+        words, frame_id = self._objects.memory.words, self._objects.header.frame_id
+        self._grid = LiveGrid(self, self._objects.memory, frame_id, self._map_at, complaints.add)
         self._settings = settings = replace(settings, type=words.type, attribute=words.attribute)
         observer = self.get_fully_qualified_name()
         # A topic with no converter goes to the memory.
@@ -153,6 +155,7 @@ class DetectorNode(Node):
         """Stop listening, and close the memory's store."""
         for inbox in self._inboxes:
             inbox.close()
+        self._grid.close()
         self._objects.close()
 
     def _is_remapped(self, topic: str) -> bool:
@@ -260,6 +263,7 @@ class DetectorNode(Node):
             if future.done() or is_stale():
                 self._client.withdraw(future)
                 del self._perishable[future]
+        self._grid.poll()
         self._objects.keep_world_whole(self._unanswered > 0)
         self._send_next()
         self._objects.publish()
@@ -271,11 +275,11 @@ class DetectorNode(Node):
         """
         inputs = list(self._inputs.values())
         notices = [self._place, self._map, *(each.classes for each in self._detectors)]
-        every = [*inputs, *(each.subscription for each in notices)]
+        every = [*inputs, *(each.subscription for each in notices), self._grid.subscription]
         if self._locator:
             self._locator.match_publishers()
             every += self._locator.inputs
-        names = (*self._inputs, *(each.topic for each in notices), "camera_info", DEPTH)
+        names = (*self._inputs, *(each.topic for each in notices), "camera_info", DEPTH, "grid")
         remapped = {self.resolve_topic_name(name) for name in filter(self._is_remapped, names)}
         needed = [[each] for each in every if each.topic_name in remapped]
         groups = [

@@ -57,8 +57,7 @@ class Remembering:
         self._meeting = Meeting(node, settings.target, words.attribute, self._on_met)
         self._has_met = False
         # A bridge for tracks alone leaves the world's objects to whoever made them.
-        wanted = settings.map_frame or settings.places or settings.memory_store or seen
-        self._idle_at = None if wanted else self.memory.revision
+        self._idle_at = None if settings.wants_objects or seen else self.memory.revision
         self._resend_at = math.inf
 
         self._topics = ObjectTopics(node, self.memory, self._beliefs, settings.objects_rate)
@@ -192,7 +191,7 @@ def _open(
     try:
         return ObjectMemory(model, options, complaints.add)
     except InputError as error:
-        if settings.map_frame or settings.places or settings.memory_store:
+        if settings.wants_objects:
             raise
         plain = replace(options, place_relation="", on_relation="", near_relation="")
         memory = ObjectMemory(model, plain, complaints.add)

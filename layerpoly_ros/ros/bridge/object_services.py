@@ -15,6 +15,7 @@ from layerpoly_ros.errors import QueryError, unknown
 from layerpoly_ros.formats.conditions import read_conditions
 from layerpoly_ros.objects import ObjectMemory, RememberedObject
 from layerpoly_ros.ros.bridge.world_beliefs import WorldBeliefs
+from layerpoly_ros.ros.messages.layout import fill_layout, goal_to_message
 from layerpoly_ros.ros.messages.objects import (
     details_to_message,
     event_to_message,
@@ -38,11 +39,15 @@ class ObjectServices:
             (srv.GetHistory, "get_history", self._history),
             (srv.CorrectObject, "correct_object", self._correct),
             (srv.ChangeObject, "change_object", self._change),
+            (srv.GetGoal, "get_goal", self._goal),
+            (srv.GetLayout, "get_layout", self._layout),
+            (srv.RenamePlace, "rename_place", self._rename_place),
         ):
             node.create_service(kind, f"~/{name}", partial(self._answer, fill))
 
     def _answer(self, fill: Callable[[Any, Any], None], request: Any, response: Any) -> Any:
-        response.header = self._header()
+        if hasattr(response, "header"):
+            response.header = self._header()
         try:
             fill(request, response)
             response.success = True
@@ -85,9 +90,21 @@ class ObjectServices:
         response.total = found.total
 
     def _history(self, request: srv.GetHistory.Request, response: srv.GetHistory.Response) -> None:
-        found = self._memory.history(request.since, request.class_id, request.place, request.count)
+        which = request.since, request.class_id, request.place
+        found = self._memory.history(*which, request.count, self._beliefs)
         response.events = [event_to_message(each, response.header.frame_id) for each in found]
         response.total, response.complete = found.total, found.complete
+
+    def _goal(self, request: srv.GetGoal.Request, response: srv.GetGoal.Response) -> None:
+        goal, response.map = self._memory.goal(request.target, self._beliefs)
+        response.goal.header.frame_id = self._header().frame_id
+        response.goal.pose = goal_to_message(goal)
+
+    def _layout(self, request: srv.GetLayout.Request, response: srv.GetLayout.Response) -> None:
+        fill_layout(self._memory.layout(self._beliefs), request.known_grid, response)
+
+    def _rename_place(self, request: srv.RenamePlace.Request, _: srv.RenamePlace.Response) -> None:
+        self._memory.rename_place(request.place, request.name)
 
     def _correct(self, request: Any, response: Any) -> None:
         fields = {key: getattr(request, key) for key in request.get_fields_and_field_types()}

@@ -44,6 +44,11 @@ class DetectorSettings(CameraOptions, MemoryOptions):
             if [*names, self.detector_name].count(name) > 1:
                 raise InputError(f"two detectors have the name {quoted(name)}")
 
+    @property
+    def wants_objects(self) -> bool:
+        """Whether any parameter is given that only the object memory has a use for."""
+        return bool(self.map_frame or self.places or self.grid or self.memory_store)
+
     def memory_path(self, node_name: str) -> str:
         """Where the objects are kept. The node's full name keeps one world's bridges apart."""
         if self.memory_store or not self.store:

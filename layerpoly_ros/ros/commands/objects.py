@@ -8,9 +8,10 @@ from typing import Any
 
 from layerpoly_ros import srv
 from layerpoly_ros.errors import QueryError
-from layerpoly_ros.objects import Event, Prospect, RememberedObject
-from layerpoly_ros.objects.answers import Listing
+from layerpoly_ros.objects import Event, Goal, Prospect, RememberedObject
+from layerpoly_ros.objects.answers import Layout, Listing
 from layerpoly_ros.ros.commands.connection import Connection
+from layerpoly_ros.ros.messages.layout import goal_from_message, layout_from_message
 from layerpoly_ros.ros.messages.objects import details_from_message, event_from_message
 
 
@@ -59,6 +60,18 @@ class RemoteObjects:
         which = {"since": since or 0.0, "class_id": category, "place": place}
         answer = self._ask(srv.GetHistory, "get_history", count=count, **which)
         return Listing(map(event_from_message, answer.events), answer.total, answer.complete)
+
+    def goal(self, target: str) -> Goal:
+        return goal_from_message(self._ask(srv.GetGoal, "get_goal", target=target).goal.pose)
+
+    def layout(self, known: Layout | None = None) -> Layout:
+        answer = self._ask(
+            srv.GetLayout, "get_layout", known_grid=known.grid_revision if known else 0
+        )
+        return layout_from_message(answer, known)
+
+    def rename_place(self, place: str, name: str) -> None:
+        self._ask(srv.RenamePlace, "rename_place", place=place, name=name)
 
     def rename(self, name: str, category: str) -> RememberedObject:
         return self._change(action="rename", id=name, class_id=category)

@@ -31,7 +31,7 @@ class Narrator:
 
     def step(self, text: str, beliefs: list[Belief], structure: Structure) -> None:
         """Tell what happened, and what the node now believes."""
-        self._say(text)
+        self.say(text)
         for belief in beliefs:
             self._show(belief)
         merged = {frozenset(each.members) for each in structure.clusters if len(each.members) > 1}
@@ -41,7 +41,7 @@ class Narrator:
 
     def objects(self, text: str, objects: list[Object]) -> None:
         """Tell what happened, which objects are remembered, and which no longer are."""
-        self._say(text)
+        self.say(text)
         present = {each.id: each for each in objects}
         self._seen.update(present)
         for name, each in self._seen.items():
@@ -53,12 +53,17 @@ class Narrator:
 
     def choice(self, text: str, places: list[Prospect]) -> None:
         """Tell what was asked for, each room's chance of holding it, and where the robot goes."""
-        self._say(text)
+        self.say(text)
         for each in places:
             self._bar(each.place, each.kind, each.probability)
-        self._say(f"It goes to {places[0].place}.")
+        self.say(f"It goes to {places[0].place}.")
 
-    def _say(self, text: str) -> None:
+    def remark(self, text: str) -> None:
+        """Add a line to what was last said."""
+        self._console.print(f"    {text}")
+
+    def say(self, text: str) -> None:
+        """Start a paragraph."""
         width = min(self._console.width, _WIDEST)
         lines = textwrap.fill(text, width, initial_indent="  ", subsequent_indent="  ")
         self._console.print(f"\n{lines}")
