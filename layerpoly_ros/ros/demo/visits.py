@@ -43,5 +43,5 @@ ORDER = (
     f'"Put the {WANTED} on the {DESTINATION}." While the robot was in the kitchen, someone took '
     f"the {WANTED} to another room. The example node layerpoly_fetch takes over."
 )
-START = 0.0, 0.8, -math.pi / 2
+START = -1.1, 0.8, -math.pi / 2
 LATER = [*FURNITURE, Thing("book", (5.0, 0.3, 0.75))]
