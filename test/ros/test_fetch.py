@@ -56,11 +56,12 @@ def test_a_thing_that_has_been_moved_is_missed_searched_for_and_fetched(ros):
     assert any("knows of no book, and searches" in line for line in lines)
     at = next(row for row, line in enumerate(lines) if "picks up" in line)
     assert lines[at - 1].endswith("in study.")
-    assert math.dist(base.goals[at - 1][:2], visits.LATER[-1].position[:2]) < 1.2
+    (book,) = ros.until(lambda: [each for each in base.things if each.category == "book"])
+    assert math.dist(book.position[:2], flat.FURNITURE[0].position[:2]) < 0.2
     events = ros.call(GetHistory, f"{BRIDGE}/get_history", class_id="book", count=99).events
     assert (events[0].change, events[0].place) == ("appeared", "lounge")
     assert (events[-1].change, events[-1].id) == ("moved", events[0].id)
-    assert math.dist(events[-1].position[:2], flat.FURNITURE[0].position[:2]) < 0.2
+    assert events[-1].position == pytest.approx(book.position, abs=0.1)
     assert "lounge.kind" in ros.beliefs()
     assert "WARN" not in bridge.output
 

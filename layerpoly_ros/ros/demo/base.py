@@ -9,13 +9,14 @@ from collections.abc import Iterator
 
 import numpy as np
 from action_msgs.msg import GoalStatus, GoalStatusArray
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import Point, PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 from rclpy.qos import qos_profile_action_status_default
 from scipy import ndimage
 from std_msgs.msg import Header
 
+from layerpoly_ros.detections.messages import xyz
 from layerpoly_ros.msg import Frame, FrameResult
 from layerpoly_ros.objects.grids.grid import FREE
 from layerpoly_ros.ros.demo import flat
@@ -24,6 +25,7 @@ from layerpoly_ros.ros.transport.qos import DEEP, LATCHED
 
 Pose = tuple[float, float, float]
 _RADIUS, _FRAME_SECONDS, _TURN = 0.22, 0.1, 0.15  # The last is in radians a frame.
+_REACH, _GRIP = 1.2, 0.1  # Metres from the robot to what it grasps, and by which it may err.
 _STEPS = [(a, b) for a in (0, -1, 1) for b in (0, -1, 1) if a or b]
 
 
@@ -33,6 +35,7 @@ class Base:
     def __init__(self, node: Node, pose: Pose) -> None:
         self.pose, self.stamp = pose, 60.0
         self.things: list[flat.Thing] = []
+        self._held: list[flat.Thing] = []
         self.goals: list[Pose] = []
         self._grid, self._chance = flat.grid(), random.Random(1)
         self._fits = (
@@ -45,6 +48,8 @@ class Base:
             GoalStatusArray, "navigate_to_pose/_action/status", qos_profile_action_status_default
         )
         node.create_subscription(PoseStamped, "goal_pose", self._on_goal, 1)
+        node.create_subscription(Point, "grasp", self._on_grasp, 1)
+        node.create_subscription(Point, "release", self._on_release, 1)
         node.create_subscription(
             FrameResult, "layerpoly_detections/frame_results", self._on_result, DEEP
         )
@@ -64,6 +69,15 @@ class Base:
 
     def _on_result(self, _: FrameResult) -> None:
         self.answered = True
+
+    def _on_grasp(self, at: Point) -> None:
+        if math.dist(xyz(at)[:2], self.pose[:2]) < _REACH:
+            self._held = [e for e in self.things if math.dist(e.position, xyz(at)) < _GRIP]
+            self.things = [each for each in self.things if each not in self._held]
+
+    def _on_release(self, at: Point) -> None:
+        self.things = [*self.things, *(each._replace(position=xyz(at)) for each in self._held)]
+        self._held = []
 
     def _on_goal(self, message: PoseStamped) -> None:
         x, y, yaw = goal_from_message(message.pose)

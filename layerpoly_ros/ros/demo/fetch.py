@@ -2,8 +2,8 @@
 
     ros2 run layerpoly_ros layerpoly_fetch --ros-args -p thing:=cup -p to:=table
 
-It drives by Nav2's `goal_pose` topic, and follows the status of the action that this starts. It
-has no arm: a robot would grasp and release where it reports `pick_up` and `put_down`.
+It drives by Nav2's `goal_pose` topic, and follows the status of the action that this starts. In
+place of a real arm's interface, it publishes points in the map on `grasp` and `release`.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from typing import Any
 
 import rclpy
 from action_msgs.msg import GoalStatus, GoalStatusArray
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import Point, PoseStamped
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import qos_profile_action_status_default as STATUS
@@ -35,6 +35,8 @@ class Fetch(Node):
         self.thing = self.declare_parameter("thing", "cup").value
         self.to = self.declare_parameter("to", "table").value
         self.goals = self.create_publisher(PoseStamped, "goal_pose", 1)
+        self.grasp = self.create_publisher(Point, "grasp", 1)
+        self.release = self.create_publisher(Point, "release", 1)
         self.drives: dict[bytes, int] = {}  # The status of each of Nav2's goals.
         self.create_subscription(
             GoalStatusArray, "navigate_to_pose/_action/status", self.on_status, STATUS
@@ -51,11 +53,14 @@ class Fetch(Node):
 
     def run(self) -> None:
         thing = self.reach(self.thing)
+        x, y, z = thing.position
+        self.grasp.publish(Point(x=x, y=y, z=z))
         self.ask(ChangeObject, action="pick_up", id=thing.id)
         print(f"It picks up {thing.id}.", flush=True)
         base = self.reach(self.to)
         x, y, z = base.position
         top = z + (base.size[2] / 2 if base.size else 0.0)
+        self.release.publish(Point(x=x, y=y, z=top))
         self.ask(ChangeObject, action="put_down", id=thing.id, position=[x, y, top])
         print(f"It puts {thing.id} down on {base.id}, in {base.place}.", flush=True)
 

@@ -44,4 +44,4 @@ ORDER = (
     f"the {WANTED} to another room. The example node layerpoly_fetch takes over."
 )
 START = -1.1, 0.8, -math.pi / 2
-LATER = [*FURNITURE, Thing("book", (5.0, 0.3, 0.75))]
+LATER = [*FURNITURE, Thing("book", (2.0, -1.5, 0.75))]
