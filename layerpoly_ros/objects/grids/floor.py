@@ -10,11 +10,12 @@ from scipy import ndimage
 from layerpoly_ros.objects.grids.furniture import COUNTER, Furnished, furnished
 from layerpoly_ros.objects.grids.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from layerpoly_ros.objects.grids.outlines import Polygon, outlines
-from layerpoly_ros.objects.grids.segmentation import segmented
-from layerpoly_ros.objects.grids.shapes import Window
+from layerpoly_ros.objects.grids.segmentation import FURNITURE, segmented
+from layerpoly_ros.objects.grids.shapes import Window, grown
 
 _CELL = 0.05  # Metres. Finer cells are pooled to about this size.
 _TOLERANCE = 0.1  # Metres by which a polygon may stray from its room's cells.
+_LEAK = 1.0  # Metres across the widest gap in an outer wall.
 _CLEAR, _WALL, _OCCUPIED = 1, 2, 4  # The bits of a cell that rays are tested against.
 
 
@@ -101,9 +102,28 @@ def _bounds(mask: np.ndarray) -> Window:
     return window
 
 
+def _explored(grid: Grid) -> np.ndarray:
+    """The free cells, less those that only read as free because the grid has no unknown ones.
+
+    Such a grid is free round most of its edge, and inside the outlines of furniture.
+    """
+    free = grid.free
+    edge = np.concatenate([free[0], free[-1], free[:, 0], free[:, -1]])
+    if edge.mean() < 0.5 or grid.unexplored is not None or (grid.cells == UNKNOWN).any():
+        return free
+    radius = round(_LEAK / 2 / grid.resolution)
+    wide, count = ndimage.label(np.pad(~grown(~free, radius), 1, constant_values=True))
+    if count == 1:
+        return free
+    outside = grown(wide[1:-1, 1:-1] == 1, radius)
+    parts, _ = ndimage.label(free & ~outside)
+    areas = np.bincount(parts[parts > 0]) * grid.resolution**2
+    return np.asarray((areas >= min(areas.max(), FURNITURE))[parts])
+
+
 def _pooled(grid: Grid) -> Grid:
     """The known part of a grid, in cells of about the usual size, with an unknown margin."""
-    free, occupied = grid.free, grid.occupied
+    free, occupied = _explored(grid), grid.occupied
     window, factor = _bounds(free | occupied), max(int(_CELL / grid.resolution + 0.01), 1)
     cell = grid.resolution * factor
     margin = (int(2 * COUNTER / cell) + 3) * factor

@@ -12,10 +12,18 @@ import numpy as np
 from scipy import ndimage
 
 from layerpoly_ros.objects.grids.segmentation import CLUTTER, WALL
-from layerpoly_ros.objects.grids.shapes import Rectangle, borders, grown, longer, opened, widened
+from layerpoly_ros.objects.grids.shapes import (
+    Rectangle,
+    borders,
+    grown,
+    longer,
+    opened,
+    spread,
+    widened,
+)
 
 COUNTER = 0.8  # Metres from the floor to the back of a counter.
-BED = 2.0  # Metres from the floor to the far corner of a bed.
+_BED = 2.0  # Metres from the floor to the far corner of a bed.
 
 
 class Furnished(NamedTuple):
@@ -38,22 +46,38 @@ def furnished(floors: np.ndarray, occupied: np.ndarray, cell: float) -> Furnishe
     doorways = grown(_seams(floors), WALL / cell)
     partitions = longer(~floor & ~opened(~floor, WALL / 2 / cell), CLUTTER / cell)
     partitions = grown(partitions, 2) & ~floor
-    cores, near = floors.copy(), np.zeros_like(floor)
+    cores, nearest = floors.copy(), floors.copy()
+    least = np.full(floors.shape, np.inf)
     for room, bounds in enumerate(ndimage.find_objects(floors), 1):
-        window = widened(bounds, BED / cell)
-        own = floors[window] == room
-        inner = own & ~doorways[window]
-        rectangle = Rectangle.around(inner if inner.any() else own)
-        reach = ndimage.distance_transform_edt(~own) * cell
-        rest = rectangle.mask(own.shape) & ~own
-        rest &= ~_spaces(rest, (floor[window] | (reach > BED)) & rest, cell)
+        window = widened(bounds, _BED / cell)
+        own, indoors = floors[window] == room, floor[window] & ~doorways[window]
+        rectangle = Rectangle.around(own & indoors if (own & indoors).any() else own)
+        outside = rectangle.outside(own.shape) * cell
+        rest = (outside <= 0).all(axis=0) & ~own
+        rest &= ~_spaces(rest, (floor[window] | ~grown(own, _BED / cell)) & rest, cell)
         cores[window][rest & ~partitions[window] & (cores[window] == 0)] = room
-        near[window] |= rectangle.mask(own.shape, COUNTER / cell) & (reach <= COUNTER * 2**0.5)
-        near[window] |= grown(rest, WALL / cell)
-    rooms = _nearest(_spread(cores, ~occupied, COUNTER / cell)) * (near | (cores > 0))
+        cost = _cost(cores[window] == room, outside, indoors & ~own, cell)
+        nearest[window][cost < least[window]] = room
+        np.minimum(least[window], cost, out=least[window])
+    # An unknown patch that opens onto one room's floor is that room's, however near another is.
+    reached = spread(floors, ~occupied & (cores == 0) & (nearest > 0), COUNTER / cell)
+    rooms = np.where(reached > 0, reached, nearest)
     doubtful = (rooms > 0) & ((cores == 0) | (_seams(rooms) & ~floor))
-    faces = _nearest(floor * (1 + grown(occupied, 2))) == 2
+    faces = spread(floor * (2 - grown(occupied, 2)), rooms > 0, (_BED + COUNTER) * 2 / cell) == 1
     return Furnished(rooms, doubtful, doubtful & (occupied | faces))
+
+
+def _cost(core: np.ndarray, outside: np.ndarray, others: np.ndarray, cell: float) -> np.ndarray:
+    """How far each cell is from a room, or infinity if too far to be on a counter of it.
+
+    A side with another room close behind is a bare wall, so what lies past it counts as farther.
+    """
+    cost, farthest = ndimage.distance_transform_edt(~core) * cell, outside.max(axis=0)
+    cost[(farthest > COUNTER) | (cost > COUNTER * 2**0.5)] = np.inf
+    behind = outside[:, others & (farthest > 0) & (farthest <= WALL)]
+    for side in np.flatnonzero(((behind > 0).sum(axis=1) * cell**2) > WALL**2):
+        cost[(outside[side] > WALL / 2) & ~core] += COUNTER
+    return np.asarray(cost)
 
 
 def _spaces(rest: np.ndarray, foreign: np.ndarray, cell: float) -> np.ndarray:
@@ -62,26 +86,6 @@ def _spaces(rest: np.ndarray, foreign: np.ndarray, cell: float) -> np.ndarray:
     stout = opened(rest, radius)
     parts, _ = ndimage.label(stout)
     return grown(np.isin(parts, np.unique(parts[foreign & stout])) | foreign, radius)
-
-
-def _spread(labels: np.ndarray, through: np.ndarray, steps: float) -> np.ndarray:
-    """Labels grown by some steps, into the cells that let them through."""
-    flat, vacant = labels.flatten(), (through & (labels == 0)).ravel()
-    front = np.flatnonzero(grown(vacant.reshape(labels.shape), 1) & (labels > 0))
-    for _ in range(round(steps)):
-        reached = []
-        for step in 1, -1, labels.shape[1], -labels.shape[1]:
-            cells = front[vacant.take(front + step, mode="wrap")]
-            reached.append((cells + step) % flat.size)
-            flat[reached[-1]], vacant[reached[-1]] = flat[cells], False
-        front = np.concatenate(reached)
-    return flat.reshape(labels.shape)
-
-
-def _nearest(labels: np.ndarray) -> np.ndarray:
-    """For each cell, the nearest label over 0."""
-    at = ndimage.distance_transform_edt(labels == 0, return_distances=False, return_indices=True)
-    return np.asarray(labels[tuple(at)])
 
 
 def _seams(labels: np.ndarray) -> np.ndarray:

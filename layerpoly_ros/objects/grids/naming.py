@@ -11,6 +11,7 @@ from PIL import Image, ImageDraw
 from scipy.sparse import csr_matrix
 
 from layerpoly_ros.objects.grids.outlines import Polygon
+from layerpoly_ros.objects.places.polygons import Place
 
 _SIDE = 500  # Cells across the raster on which overlaps are measured.
 
@@ -40,10 +41,11 @@ def _matched(
     """The index of the known polygon that each room succeeds, if any."""
     if not rooms or not known:
         return {}
-    shared = _overlaps([*known, *rooms], np.concatenate(rooms))
-    areas, first = shared.diagonal(), len(known)
+    polygons, first = [*known, *rooms], len(known)
+    shared = _overlaps(polygons, np.concatenate(rooms))
+    areas = np.array([Place(each).area for each in polygons])
     alike = 2 * shared > np.minimum.outer(areas, areas)
-    fit = shared / np.maximum(np.add.outer(areas, areas) - shared, 1)
+    fit = shared / np.maximum(np.add.outer(areas, areas) - shared, shared)
     sought = first + (shared * alike)[:first, first:].argmax(axis=1)
     heirs = {}
     for room in np.unique(sought).tolist():
@@ -60,7 +62,7 @@ def _matched(
 
 
 def _overlaps(polygons: list[Polygon], points: np.ndarray) -> np.ndarray:
-    """The cells that each two polygons share, within the bounds of some points."""
+    """The area that each two polygons share, within the bounds of some points."""
     low, cell = points.min(axis=0), np.ptp(points, axis=0).max() / _SIDE
     covered = []
     for polygon in polygons:
@@ -73,4 +75,4 @@ def _overlaps(polygons: list[Polygon], points: np.ndarray) -> np.ndarray:
         covered.append((rows + start[1]) * _SIDE + columns + start[0])
     cells, ends = np.concatenate(covered), np.cumsum([0, *map(len, covered)])
     matrix = csr_matrix((np.ones(len(cells)), cells, ends), (len(polygons), _SIDE**2))
-    return np.asarray((matrix @ matrix.T).toarray())
+    return np.asarray((matrix @ matrix.T).toarray() * cell**2)

@@ -37,14 +37,14 @@ class Rectangle(NamedTuple):
     def sides(self) -> np.ndarray:
         return np.asarray(self.high - self.low)
 
-    def mask(self, shape: tuple[int, ...], margin: float = 0) -> np.ndarray:
-        """The cells that lie in it, once it has grown by a margin."""
+    def outside(self, shape: tuple[int, ...]) -> np.ndarray:
+        """For each of its four sides, how far each cell lies beyond that side."""
         rows, columns = np.ogrid[: shape[0], : shape[1]]
-        inside = np.ones(shape, bool)
+        beyond = []
         for (down, across), low, high in zip(self.axes.T, self.low, self.high, strict=True):
-            along = rows * down + columns * across
-            inside &= (low - margin <= along) & (along <= high + margin)
-        return inside
+            along = (rows * down - low).astype(np.float32) + (columns * across).astype(np.float32)
+            beyond += [-along, along - np.float32(high - low)]
+        return np.array(beyond)
 
 
 def grown(mask: np.ndarray, radius: float) -> np.ndarray:
@@ -86,3 +86,17 @@ def borders(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         firsts.append(np.flatnonzero((one != other) & (one > 0) & (other > 0)))
         seconds.append(firsts[-1] + step)
     return np.concatenate(firsts), np.concatenate(seconds)
+
+
+def spread(labels: np.ndarray, through: np.ndarray, steps: float) -> np.ndarray:
+    """Labels grown by some steps, into the cells that let them through."""
+    flat, vacant = labels.flatten(), (through & (labels == 0)).ravel()
+    front = np.flatnonzero(grown(vacant.reshape(labels.shape), 1) & (labels > 0))
+    for _ in range(round(steps)):
+        reached = []
+        for step in 1, -1, labels.shape[1], -labels.shape[1]:
+            cells = front[vacant.take(front + step, mode="wrap")]
+            reached.append((cells + step) % flat.size)
+            flat[reached[-1]], vacant[reached[-1]] = flat[cells], False
+        front = np.concatenate(reached)
+    return flat.reshape(labels.shape)
