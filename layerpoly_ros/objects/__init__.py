@@ -5,11 +5,13 @@ from layerpoly_ros.objects.memory import ObjectMemory
 from layerpoly_ros.objects.object_map import ObjectMap
 from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.objects.places.search import Prospect
+from layerpoly_ros.objects.things.evidence import Evidence
 from layerpoly_ros.objects.things.history import Event
 from layerpoly_ros.objects.tracking.clock import LateFrame
 
 __all__ = [
     "Event",
+    "Evidence",
     "LateFrame",
     "MemoryOptions",
     "ObjectMap",

@@ -18,6 +18,7 @@ from layerpoly_ros.objects.memory import ObjectMemory
 from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.objects.places.search import Prospect
 from layerpoly_ros.objects.queries import LISTED
+from layerpoly_ros.objects.things.evidence import Evidence
 from layerpoly_ros.objects.things.history import Event
 from layerpoly_ros.world import World
 
@@ -70,6 +71,10 @@ class ObjectMap:
     def objects(self, least: float = LISTED) -> list[RememberedObject]:
         """Those that exist with a chance of `least` or more, oldest first."""
         return self.memory.objects(self._belief, least)
+
+    def explain(self, name: str) -> Evidence:
+        """What an object's existence and position rest on, by its id or name. It may have gone."""
+        return self.memory.explain(name, self._belief)
 
     def find(
         self,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from layerpoly_ros.objects.places.polygons import Place, Plan
 from layerpoly_ros.objects.places.rooms import Rooms
 from layerpoly_ros.objects.places.search import Prospect, prospects
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
-from layerpoly_ros.objects.things import corrections
+from layerpoly_ros.objects.things import corrections, evidence
 from layerpoly_ros.objects.things.history import Event, History
 from layerpoly_ros.objects.tracking.merging import distinct
 from layerpoly_ros.objects.tracking.parameters import RECALL, VACANT, VISIT_GAP
@@ -109,6 +110,11 @@ class Queries:
     def object(self, name: str, beliefs: Beliefs | None = None) -> RememberedObject:
         """One object by its id, its name or an id that was merged into it. Raises QueryError."""
         return self._describe(self._track(name), beliefs)
+
+    def explain(self, name: str, beliefs: Beliefs | None = None) -> evidence.Evidence:
+        """What an object's existence and position rest on. Raises QueryError."""
+        describe = partial(self._describe, beliefs=beliefs)
+        return evidence.explain(name, self._track, describe, self.words, self._tracker, self.events)
 
     def find(
         self,

@@ -26,7 +26,7 @@ def object_lines(objects: Sequence[RememberedObject]) -> list[str]:
             "exists": percent(each.exists),
             _AXES: _point(each.position),
             "last seen": f"{each.last_seen:.1f}",
-            "age": _duration(each.age),
+            "age": duration(each.age),
             "map": each.map,
             "place": each.place,
             "held": "yes" * each.held,
@@ -66,7 +66,7 @@ def event_lines(events: Sequence[Event]) -> list[str]:
     return columns([("stamp", "id", "class", "change", _AXES, place, ""), *rows]) if rows else []
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     """In the largest unit of which there are two. Nothing for less than a second."""
     unit, length = next((each for each in _UNITS if seconds >= 2 * each[1]), ("s", 1))
     return f"{seconds / length:.0f} {unit}" if seconds >= 1 else ""

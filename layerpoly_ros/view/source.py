@@ -5,13 +5,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
 from layerpoly_ros.errors import QueryError
 
 if TYPE_CHECKING:
+    import numpy as np
+
+    from layerpoly_ros.model.schema import PlainVariable
     from layerpoly_ros.world import Explanation, Structure, VariableInfo, World
 
 
@@ -73,10 +76,28 @@ class Influence:
     without: Belief
 
 
+@dataclass(frozen=True)
+class Entities:
+    """The type of each individual, and the type and arguments of each relation, by id."""
+
+    individuals: dict[str, str]
+    relations: dict[str, tuple[str, tuple[str, ...]]]
+
+    @classmethod
+    def of(cls, individuals: Iterable[Any], relations: Iterable[Any]) -> Entities:
+        """From a world's entities, or from their messages."""
+        return cls(
+            {each.id: each.type for each in individuals},
+            {each.id: (each.type, tuple(each.args)) for each in relations},
+        )
+
+
 class Source(Protocol):
     """Something that answers questions, or raises QueryError. No names stands for all."""
 
     def network(self) -> tuple[Structure, dict[str, VariableInfo]]: ...
+    def as_network(self) -> tuple[list[PlainVariable], dict[str, np.ndarray]]: ...
+    def entities(self) -> Entities: ...
     def beliefs(self, names: Sequence[str]) -> dict[str, Belief]: ...
     def joint(self, names: Sequence[str]) -> Joint: ...
     def most_probable(self) -> Explanation: ...
@@ -103,6 +124,12 @@ class LocalSource:
     def network(self) -> tuple[Structure, dict[str, VariableInfo]]:
         world = self._world
         return world.structure(), {name: world.variable(name) for name in world.names()}
+
+    def as_network(self) -> tuple[list[PlainVariable], dict[str, np.ndarray]]:
+        return self._world.as_network()
+
+    def entities(self) -> Entities:
+        return Entities.of(self._world.individuals(), self._world.relations())
 
     def beliefs(self, names: Sequence[str]) -> dict[str, Belief]:
         world = self._world

@@ -19,7 +19,7 @@ from layerpoly_ros.objects.store import schema
 STORES = Path(__file__).parent / "stores"
 SCHEMAS = {name: each for name, each in vars(schema).items() if isinstance(each, schema.Schema)}
 NOT_IN_THE_ROW = {
-    "TRACK": {"gate"},
+    "TRACK": {"gate", "visits"},
     "SENSOR": {"clock", "blindness"},
     "EXISTENCE": {"half_life"},
     "CLASS_MOTION": {"prior"},

@@ -29,6 +29,8 @@ def upgraded(stored: Stored, classes: Sequence[str], store: str) -> Tables:
         _to_format_2(tables, classes)
     if version(tables) < 3:
         _to_format_3(tables)
+    if version(tables) < 4:
+        _to_format_4(tables)
     tables["counters"]["format"] = FORMAT
     return tables
 
@@ -182,6 +184,17 @@ def _to_format_3(tables: Tables) -> None:
     _rename(tables, {"habits": "classes", "looks": "coverage"})
     tables["habits"] = {}  # Now those of places, which format 2 did not learn.
     tables["counters"]["day"] = int(tables["counters"]["now"] // 86400)
+
+
+def _to_format_4(tables: Tables) -> None:
+    """Format 3 has no visits, and did not count misses."""
+    tables["visits"] = {}
+    for row in tables["tracks"].values():
+        thing = row["thing"]
+        thing["vouched"] = bool(thing["given_class"] or thing["held"])
+        hearsay = "added" if thing["given_class"] else "adopted"
+        row["static"]["hearsay"] = "" if row["sightings"] else hearsay
+        row["existence"]["misses"] = 0
 
 
 def _rename(row: Row, keys: Mapping[str, str]) -> None:

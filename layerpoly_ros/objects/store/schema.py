@@ -28,9 +28,10 @@ from layerpoly_ros.objects.tracking.sensor_model import MOST_LABELS, LabelStatis
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.tracker import MOST_SENSORS
 from layerpoly_ros.objects.tracking.triangulation import Baseline
+from layerpoly_ros.objects.tracking.visits import VisitRecord, Visits
 from layerpoly_ros.store.tables import folded
 
-FORMAT = 3
+FORMAT = 4
 Row = dict[str, Any]
 T = TypeVar("T")
 
@@ -76,6 +77,14 @@ class Schema(Generic[T]):
         """As a part of another row."""
         return Column(attribute, self.write, self.read)
 
+    def listed(self, attribute: str) -> Column:
+        """As the items of a list in another row."""
+        return Column(
+            attribute,
+            lambda items: list(map(self.write, items)),
+            lambda rows: list(map(self.read, rows)),
+        )
+
     def by_key(self, attribute: str) -> Column:
         """As the values of a mapping in another row."""
         return Column(
@@ -106,6 +115,7 @@ STATIC = Schema(
     rival_position="rival_position",
     rival_looks="rival_looks",
     baseline=BASELINE.at("baseline"),
+    hearsay="hearsay",
 )
 CONSTANT_VELOCITY = Schema(
     ConstantVelocityFilter,
@@ -123,6 +133,7 @@ EXISTENCE = Schema(
     rest_start="rest_start",
     mobility="mobility",
     miss_likelihood="miss_likelihood",
+    misses="misses",
     hit_viewpoint="hit_viewpoint",
     hit_time="hit_time",
     clutter_penalty="clutter_penalty",
@@ -147,13 +158,10 @@ THING = Schema(
     place="place",
     next_place="next_place",
     next_place_frames="next_place_frames",
-    readings=Column(
-        "readings",
-        lambda items: list(map(POOLED_READINGS.write, items)),
-        lambda rows: list(map(POOLED_READINGS.read, rows)),
-    ),
+    readings=POOLED_READINGS.listed("readings"),
     held="held",
     pinned="pinned",
+    vouched="vouched",
     given_class="given_class",
     removed_at="removed_at",
     removed_until="removed_until",
@@ -191,6 +199,28 @@ TRACK = Schema(
     counted_as_mover="counted_as_mover",
     tracker_ids="tracker_ids",
     duplicate_log_odds="duplicate_log_odds",
+)
+VISIT = Schema(
+    VisitRecord,
+    sensor="sensor",
+    map="map",
+    start="start",
+    end="end",
+    time="time",
+    number="number",
+    sightings="sightings",
+    misses="misses",
+    excused="excused",
+    scored="scored",
+    score_sum="score_sum",
+    best_score="best_score",
+    seen_from="seen_from",
+    missed_from="missed_from",
+    log_odds_real="log_odds_real",
+    present="present",
+)
+VISITS = Schema(  # A track's. They have a table of their own, which is written less often.
+    Visits, records=VISIT.listed("records"), other_misses="other_misses", presumed="presumed"
 )
 CLOCK = Schema(
     SensorClock,

@@ -41,6 +41,7 @@ class Storage:
         self._coverage, self._habits, self._history = coverage, habits, history
         self._saved_events = 0
         self._unsaved: set[int] = set()
+        self._visited: set[int] = set()  # The tracks whose visits are saved with the next lessons.
         self._sensors: set[str] = set()
         self._journal = Journal(path, "process", schema.compacted)
         self._revision = 0
@@ -84,6 +85,7 @@ class Storage:
     def save_frame(self, sensor: str | None, changes: Changes) -> None:
         """Record what a frame did."""
         self._unsaved.update(track.number for track in (*changes.touched, *changes.dropped))
+        self._visited.update(self._unsaved, (track.number for track in changes.unsighted))
         if sensor is not None:
             self._sensors.add(sensor)
         # Things that follow a map are right only with their sensors' new corrections.
@@ -97,6 +99,7 @@ class Storage:
     def _write(self, lessons: bool) -> None:
         entry = self._tables(self._unsaved, self._announcer.unsaved, self._sensors, lessons)
         entry["events"] = self._events(self._saved_events)
+        entry["visits"] = self._visits(self._visited if lessons else ())
         try:
             self._journal.append(self._revision + 1, entry)
             self._revision += 1
@@ -106,6 +109,7 @@ class Storage:
             self._habits.unsaved.clear()
             if lessons:
                 self._coverage.unsaved.clear()
+                self._visited.clear()
             self._journal.tidy(self._snapshot)
         except Refused as error:
             self._warn(f"the objects are not being saved: {error}")
@@ -115,7 +119,12 @@ class Storage:
         tables = self._tables(tracker.tracks, self._announcer.told, tracker.sensors, lessons=True)
         tables.update(coverage=self._coverage.rows(), events=self._events(0))
         tables["habits"] = {key: self._habits.row(key) for key in self._habits.places}
+        tables["visits"] = self._visits(tracker.tracks)
         return {"revision": self._revision, **tables}
+
+    def _visits(self, numbers: Iterable[int]) -> Tables:
+        tracks = {str(number): self._tracker.tracks.get(number) for number in numbers}
+        return {key: track and schema.VISITS.write(track.visits) for key, track in tracks.items()}
 
     def _events(self, after: int) -> Tables:
         return {str(event.number): list(event) for event in self._history.after(after)}
@@ -163,7 +172,9 @@ class Storage:
             prior = tracker.class_motion(label).prior
             tracker.class_motions[label] = replace(schema.CLASS_MOTION.read(row), prior=prior)
         for key in sorted(tables["tracks"], key=int):
-            tracker.add(schema.TRACK.read(tables["tracks"][key]))
+            tracker.add(track := schema.TRACK.read(tables["tracks"][key]))
+            if row := tables["visits"].get(key):
+                track.visits = schema.VISITS.read(row)
         tracker.track_table.close(tracker.now)
         for key, row in tables["told"].items():
             self._announcer.told[int(key)] = schema.ACCOUNT.read(row)

@@ -35,7 +35,7 @@ def rename(track: Track, category: str) -> None:
 
 def vouch(track: Track) -> None:
     """Take a thing for real, and keep it for good."""
-    track.confirmed = track.thing.pinned = True
+    track.confirmed = track.thing.pinned = track.thing.vouched = True
     track.existence.log_odds_real = max(track.existence.log_odds_real, _NAMED_LOG_ODDS)
 
 
@@ -53,7 +53,7 @@ def add(tracker: Tracker, category: str, position: Point, size: Point) -> Track:
         raise QueryError(f"there is no room, past max_objects ({tracker.track_table.max_objects})")
     tracker.last_number += 1
     track = tracker.adopt(tracker.last_number, position, category)
-    track.size = size
+    track.size, track.static.hearsay = size, "added"
     rename(track, category)
     return track
 
@@ -65,6 +65,7 @@ def uphold(changes: Changes, now: float) -> None:
         keep.thing.given_class = keep.thing.given_class or drop.thing.given_class
         keep.thing.name = keep.thing.name or drop.thing.name
         keep.thing.pinned |= drop.thing.pinned
+        keep.thing.vouched |= drop.thing.vouched
         if now < other.thing.removed_until or (
             now < denied.thing.removed_until
             and other.thing.first_seen > denied.thing.removed_at

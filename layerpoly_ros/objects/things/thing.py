@@ -32,6 +32,7 @@ class Thing:
     readings: list[PooledReadings] = field(default_factory=list)
     held: bool = False  # The robot has it.
     pinned: bool = False  # A person or the robot has said something of it, so it is never dropped.
+    vouched: bool = False  # One of them has said that it is real.
     given_class: str = ""  # See `corrections` for these three.
     removed_at: float = -math.inf
     removed_until: float = -math.inf

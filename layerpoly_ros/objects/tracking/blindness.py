@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from layerpoly_ros.objects.tracking import parameters as assume
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from layerpoly_ros.objects.tracking.frame_context import FrameContext
     from layerpoly_ros.objects.tracking.hypotheses import Sighted
     from layerpoly_ros.objects.tracking.track import Track
+    from layerpoly_ros.objects.tracking.visits import VisitRecord
 
 
 @dataclass(slots=True)
@@ -20,6 +21,7 @@ class _Vanished:
     last_seen: float
     first_miss: float
     before: Existence | None = None  # As it was before these misses, while they count against it.
+    misses: dict[VisitRecord, int] = field(default_factory=dict)  # Its visits' counts then.
     likelihood: float = 1.0  # Of the misses, were it there and the sensor working.
 
 
@@ -74,15 +76,20 @@ class Blindness:
             each.likelihood *= (1 - context[track].p_detection) ** context.look
             self.last_miss = now
         self._weigh()
-        counted = [track for track in missed if track.last_seen >= min(self._since, self._eldest)]
-        for track in counted:
+        counted = []
+        for track in missed:
+            if track.last_seen < min(self._since, self._eldest):
+                track.visits.missed(context.frame, track.existence, now, counts=False)
+                continue
+            counted.append(track)
             if (each := self.vanished.get(track)) and not each.before:
-                each.before = track.existence.copy()
+                each.before, each.misses = track.existence.copy(), track.visits.misses()
         restored = []
         for track in self.blind_to:
             each = self.vanished[track]
             if each.before and track.last_seen == each.last_seen:
                 track.existence, each.before = each.before, None
+                track.visits.take_back(each.misses, track.existence)
                 restored.append(track)
         return counted, restored
 

@@ -35,8 +35,8 @@ def in_hand(
         if rows:
             row = min(rows, key=lambda row: math.dist(sightings[row].position, track.run_start))
             claimed[row], seen = track, sightings[row]
-            track.describe(seen, frame)
             track.last_seen = track.last_ranged = context.now
+            track.describe(seen, frame)
             track.run_start = track.static.position = seen.position if seen.ranged else frame.origin
         elif track.seen_by in ("", frame.sensor) and frame.sited:
             track.static.position = track.seen_from = frame.origin
@@ -73,7 +73,9 @@ def set_down(track: Track, position: Point, now: float) -> None:
     existence.resting, existence.viewpoints = 1 - assume.RETURN, old.viewpoints
     view = detectability(existence.viewpoints, track.seen_from, position)
     note(existence.viewpoints, view.counts, assume.RECALL, 0.0)
-    track.sightings = track.sightings or 1
+    if not track.sightings:
+        track.sightings = track.visits.presumed = 1
+    fresh.static.hearsay = "put_down"
     track.static, track.constant_velocity = fresh.static, fresh.constant_velocity
     track.existence, track.run_start, track.gate = existence, position, ((), ())
     track.birth_time = track.last_seen = track.last_ranged = now

@@ -26,6 +26,7 @@ class Existence:
     half_life: float = assume.Parameters.stay_half_life  # It is not stored.
     # The chance of its misses since it was last in place, were it there.
     miss_likelihood: float = 1.0
+    misses: int = 0  # Since its last sighting.
     hit_viewpoint: Point = ()  # The viewpoint of the last hit, and its time.
     hit_time: float = 0.0
     clutter_penalty: float = 0.0  # What its sensor's noise has taken off `log_odds_real`.
@@ -86,7 +87,7 @@ class Existence:
         missed = present * (1 - view.p_detection) / (1 - present * view.p_detection)
         present = sure + (1 - sure) * missed
         self.resting, self.moving, self.time = present * (1 - p_moving), present * p_moving, now
-        self.hit_viewpoint, self.hit_time = view.viewpoint, now
+        self.hit_viewpoint, self.hit_time, self.misses = view.viewpoint, now, 0
 
     def miss(self, view: Detectability, look: float, now: float) -> None:
         """Take in a look that did not show it.
@@ -105,6 +106,7 @@ class Existence:
                 else greater(chance, lost / self.miss_likelihood)
             )
         self.miss_likelihood *= chance
+        self.misses += 1
         present = lesser(resting + moving, 1.0)
         chance /= 1 - present * (1 - chance)
         self.resting, self.moving, self.time = resting * chance, moving * chance, now

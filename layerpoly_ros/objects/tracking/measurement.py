@@ -47,6 +47,7 @@ class Measurement:
     ranged: bool  # If not, it is only a ray, and `range` stands in.
     labels: Labels
     label: str = ""  # The likeliest.
+    score: float = 0.0  # That label's, or 0 if it has none.
     score_log_odds: float = 0.0
     tracker_id: str = ""
     likelihood: np.ndarray | None = None  # Over the model's classes.
@@ -101,7 +102,8 @@ class Measurement:
         if by_label:
             self.label, total = max(by_label, key=by_label.__getitem__), sum(by_label.values())
             self.labels = {label: each / total for label, each in by_label.items()}
-            score = lesser(greater(by_label[self.label], 1 - _SURE), _SURE)
+            self.score = by_label[self.label]
+            score = lesser(greater(self.score, 1 - _SURE), _SURE)
         self.score_log_odds = math.log(score / (1 - score))
         if self.ranged and frame.view:
             self.score_log_odds -= assume.OUTSIDE * frame.view.excess(self.range)

@@ -74,7 +74,7 @@ def absorb(keep: Track, drop: Track, longest_run: float, now: float) -> None:
     weak, strong = (earlier, latest) if overturned else (latest, earlier)
     existence, present = strong.existence, max(sum(t.existence.presence(now)) for t in (keep, drop))
     existence.resting, existence.moving = present * (1 - strong.p_moving), present * strong.p_moving
-    existence.time = now
+    existence.time, existence.misses = now, latest.existence.misses
     existence.log_odds_real = greater(existence.log_odds_real, weak.existence.log_odds_real)
     existence.viewpoints = [*existence.viewpoints, *weak.existence.viewpoints][:MOST_VIEWPOINTS]
     if not one_solid(keep, drop):
@@ -108,6 +108,7 @@ def _count_together(keep: Track, drop: Track, latest: Track) -> None:
     keep.last_seen, keep.stamp, keep.seen_from = latest.last_seen, latest.stamp, latest.seen_from
     keep.seen_by, keep.last_ranged = latest.seen_by, greater(keep.last_ranged, drop.last_ranged)
     keep.sightings += drop.sightings
+    keep.visits.absorb(drop.visits, drop.number)
     keep.confirmed |= drop.confirmed
     keep.counted |= drop.counted
     keep.counted_as_mover |= drop.counted_as_mover

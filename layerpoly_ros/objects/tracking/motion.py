@@ -33,6 +33,7 @@ class StaticFilter:
     rival_position: Point = ()  # Where the sightings that are out of place agree.
     rival_looks: float = 0.0
     baseline: Baseline | None = None  # While rays are all it has, and have not yet given a range.
+    hearsay: str = ""  # Until it is sighted there: "added", "put_down" or "adopted".
 
     @classmethod
     def at(cls, measurement: Measurement, now: float) -> StaticFilter:
@@ -45,7 +46,7 @@ class StaticFilter:
         self, measurement: Measurement, innovation: Innovation, looks: float, drift: float
     ) -> float:
         """Take in a sighting. Gives the factor by which a ray has changed the range."""
-        self.looks += looks
+        self.looks, self.hearsay = self.looks + looks, ""
         drift, self.map_variance = drift + self.map_variance, 0.0
         looks *= likelihood.weight(innovation.squared)
         if measurement.ranged:

@@ -21,6 +21,7 @@ from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCo
 from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.motion import ConstantVelocityFilter, StaticFilter
 from layerpoly_ros.objects.tracking.sensor_model import LabelStatistics
+from layerpoly_ros.objects.tracking.visits import Visits
 
 BELIEVED = 0.5  # From this chance of existing, a thing is an individual of the world.
 UNDECIDED = 0.45  # No one sighting gives a thing a greater chance of being under way.
@@ -66,6 +67,7 @@ class Track:
         default_factory=dict
     )  # Each sensor's last tracker id for it.
     duplicate_log_odds: dict[str, float] = field(default_factory=dict)  # See `merging`.
+    visits: Visits = field(default_factory=Visits)
     gate: tuple[object, Sequence[float]] = ((), ())  # See `association`. It is not stored.
 
     @classmethod
@@ -107,6 +109,7 @@ class Track:
         """A thing at rest that is known by hearsay, and so only as well as a map holds."""
         variance, chance = assume.MOST_DRIFT**2, lesser(greater(chance, 1e-6), 1 - 1e-6)
         static = StaticFilter(position, (variance, 0.0, 0.0, variance, 0.0, variance), now)
+        static.hearsay = "adopted"
         real = greater(chance, 1 - assume.RETURN)
         return cls(
             number,
@@ -130,12 +133,16 @@ class Track:
 
     @property
     def covariance(self) -> Covariance:
-        """Of the position. The filter takes looks as independent, but an error lasts some time."""
+        """Of the position."""
         if self.p_moving > 0.5:
             return self.constant_velocity.covariance
-        covariance = scaled(self.static.covariance, lesser(self.static.looks, assume.RECALL))
-        covariance = gaussians.widened(covariance, self.static.map_variance)
+        covariance = gaussians.widened(self.measured_covariance, self.static.map_variance)
         return with_variances(covariance, self.extent_variances, self.heading)
+
+    @property
+    def measured_covariance(self) -> Covariance:
+        """At rest. The filter takes looks as independent, but an error lasts some time."""
+        return scaled(self.static.covariance, lesser(self.static.looks, assume.RECALL))
 
     @property
     def extent_variances(self) -> Point:
@@ -213,10 +220,11 @@ class Track:
         self.face_looks = other.face_looks if isinstance(other, Track) else _UNSEEN
 
     def describe(self, measurement: Measurement, frame: Frame) -> None:
-        """Take in what a sighting says of its class, and its tracker's id."""
+        """Take in what the sighting of `last_seen` says of its class, and its tracker's id."""
         self.sightings += 1
         self.stamp, self.seen_from, self.gate = frame.stamp, frame.origin, ((), ())
         self.seen_by = frame.sensor
+        self.visits.sighted(frame, measurement.score, self.existence, self.last_seen)
         if measurement.labels and measurement.labels != self.labels:
             share = 1 / lesser(self.sightings, assume.LABELS) if self.labels else 1.0
             labels = {name: (1 - share) * each for name, each in self.labels.items()}
@@ -239,3 +247,4 @@ class Track:
         self.constant_velocity.position = pose_correction.of(self.constant_velocity.position)
         self.run_start = pose_correction.of(self.run_start)
         self.seen_from = pose_correction.of(self.seen_from)
+        self.visits.shift(pose_correction, self.map)

@@ -25,6 +25,7 @@ class Changes:
     merged: list[tuple[Track, Track]] = field(default_factory=list)  # The kept and the dropped.
     dropped: list[Track] = field(default_factory=list)
     shifted: list[Track] = field(default_factory=list)  # With the map.
+    unsighted: set[Track] = field(default_factory=set)  # In view, whether missed or not.
 
 
 class TrackTable:

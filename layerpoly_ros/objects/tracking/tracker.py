@@ -151,7 +151,7 @@ class Tracker:
         changes = self.track_table.changes
         for keep, drop in changes.merged:
             tracks = {row: keep if track is drop else track for row, track in tracks.items()}
-        changes.identities = [tracks[first] for first in firsts]
+        changes.identities, changes.unsighted = [tracks[first] for first in firsts], shown
         return changes
 
     def resume(self, old: Track, new: Track) -> None:
@@ -333,6 +333,7 @@ class Tracker:
                     track.last_seen - existence.rest_start
                 )
                 existence.miss(context[track], context.look, now)
+                track.visits.missed(frame, existence, now)
             self.track_table.changes.touched.update(dict.fromkeys(missed + restored))
         return set(shown)
 

@@ -15,6 +15,7 @@ from layerpoly_ros.errors import QueryError, unknown
 from layerpoly_ros.formats.conditions import read_conditions
 from layerpoly_ros.objects import ObjectMemory, RememberedObject
 from layerpoly_ros.ros.bridge.world_beliefs import WorldBeliefs
+from layerpoly_ros.ros.messages.evidence import fill_evidence
 from layerpoly_ros.ros.messages.objects import (
     details_to_message,
     event_to_message,
@@ -34,6 +35,8 @@ class ObjectServices:
             (srv.FindObjects, "find_objects", self._find),
             (srv.ListObjects, "list_objects", self._find),
             (srv.QueryObjects, "query_objects", self._query),
+            (srv.GetObjects, "get_objects", self._objects),
+            (srv.ExplainObject, "explain_object", self._explain),
             (srv.Search, "search", self._search),
             (srv.GetHistory, "get_history", self._history),
             (srv.CorrectObject, "correct_object", self._correct),
@@ -75,6 +78,13 @@ class ObjectServices:
             msg.Score(class_id=each.category, score=float(each.probability)) for each in found
         ]
         response.total = found.total
+
+    def _objects(self, request: Any, response: Any) -> None:
+        things = self._memory.objects(self._beliefs, request.least)
+        response.objects = [details_to_message(each, self._exact) for each in things]
+
+    def _explain(self, request: Any, response: Any) -> None:
+        fill_evidence(response, self._memory.explain(request.id, self._beliefs), self._exact)
 
     def _details(self, thing: RememberedObject) -> msg.DetailedObject:
         return details_to_message(self._memory.object(thing.id, self._beliefs), self._exact)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import os
 import time
@@ -9,7 +10,9 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import rclpy
+from rcl_interfaces.srv import GetParameters
 from rclpy.exceptions import NameValidationException
 from rclpy.expand_topic_name import expand_topic_name
 from rclpy.node import Node
@@ -18,13 +21,14 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from layerpoly_ros import msg, srv
 from layerpoly_ros.errors import InputError, NotConverged, QueryError, Refused, quoted
+from layerpoly_ros.model.schema import PlainVariable
 from layerpoly_ros.ros.messages.conversions import structure_from_message, update_to_message
 from layerpoly_ros.ros.running.spinning import Spinner
 from layerpoly_ros.ros.running.watchdog import exit_if_stuck
 from layerpoly_ros.ros.transport.handshake import shake_hands
 from layerpoly_ros.ros.transport.qos import DEEP, LATCHED
 from layerpoly_ros.view.dashboard import Dashboard
-from layerpoly_ros.view.source import Belief, Influence, Joint, Outlook, Ranking
+from layerpoly_ros.view.source import Belief, Entities, Influence, Joint, Outlook, Ranking
 from layerpoly_ros.world import Explanation, Structure, VariableInfo
 
 
@@ -54,6 +58,16 @@ class Connection:
             self.spin.close()
             self.node.destroy_node()
             self.node.context.try_shutdown()
+
+    def to_world(self) -> Connection:
+        """For a bridge, the way to the world that it feeds. It ends when this one is closed."""
+        values = self.call(GetParameters, "get_parameters", names=["target"]).values
+        if not (values and values[0].string_value):
+            raise QueryError(f"the node {self.target} is no detector bridge. See --node")
+        namespace, _, name = self.target.rpartition("/")
+        world = copy.copy(self)
+        world.target = expand_topic_name(values[0].string_value, name, namespace or "/")
+        return world
 
     def wait(self, done: Callable[[], object]) -> None:
         """Run callbacks until `done`, or raise QueryError when the time is up."""
@@ -101,6 +115,19 @@ class RemoteSource:
             )
             for v in response.variables
         }
+
+    def as_network(self) -> tuple[list[PlainVariable], dict[str, np.ndarray]]:
+        response = self._ask(srv.GetNetwork, "get_network")
+        return [
+            PlainVariable(
+                v.name, tuple(v.states), tuple(v.parents), np.reshape(v.table, (-1, len(v.states)))
+            )
+            for v in response.variables
+        ], {each.variable: np.array(each.likelihood) for each in response.evidence}
+
+    def entities(self) -> Entities:
+        response = self._ask(srv.GetIndividuals, "get_individuals")
+        return Entities.of(response.individuals, response.relations)
 
     def beliefs(self, names: Sequence[str]) -> dict[str, Belief]:
         return _beliefs(self._ask(srv.GetBeliefs, "get_beliefs", variables=_texts(names)).beliefs)

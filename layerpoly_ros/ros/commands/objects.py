@@ -8,9 +8,11 @@ from typing import Any
 
 from layerpoly_ros import srv
 from layerpoly_ros.errors import QueryError
-from layerpoly_ros.objects import Event, Prospect, RememberedObject
+from layerpoly_ros.objects import Event, Evidence, Prospect, RememberedObject
 from layerpoly_ros.objects.answers import Listing
+from layerpoly_ros.objects.queries import LISTED
 from layerpoly_ros.ros.commands.connection import Connection
+from layerpoly_ros.ros.messages.evidence import evidence_from_message
 from layerpoly_ros.ros.messages.objects import details_from_message, event_from_message
 
 
@@ -19,6 +21,13 @@ class RemoteObjects:
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
+
+    def objects(self, least: float = LISTED) -> list[RememberedObject]:
+        answer = self._ask(srv.GetObjects, "get_objects", least=float(least))
+        return list(map(details_from_message, answer.objects))
+
+    def explain(self, name: str) -> Evidence:
+        return evidence_from_message(self._ask(srv.ExplainObject, "explain_object", id=name))
 
     def find(
         self,

@@ -10,7 +10,7 @@ from std_srvs.srv import Trigger
 
 from layerpoly_ros import srv
 from layerpoly_ros.errors import Refused
-from layerpoly_ros.msg import Individual, Reason, Relation
+from layerpoly_ros.msg import Individual, Observation, Reason, Relation, Variable
 from layerpoly_ros.ros.messages import conversions
 from layerpoly_ros.world import World
 
@@ -25,6 +25,24 @@ def get_structure(world: World, request: Any, response: Any) -> None:
     response.structure = conversions.structure_to_message(world.structure())
     response.variables = [
         conversions.variable_to_message(name, world.variable(name)) for name in world.names()
+    ]
+
+
+def get_network(world: World, request: Any, response: Any) -> None:
+    """The tables and the evidence."""
+    variables, evidence = world.as_network()
+    response.variables = [
+        Variable(
+            name=each.name,
+            states=list(each.states),
+            parents=list(each.parents),
+            table=conversions.doubles(each.table),
+        )
+        for each in variables
+    ]
+    response.evidence = [
+        Observation(variable=name, likelihood=conversions.doubles(likelihood))
+        for name, likelihood in evidence.items()
     ]
 
 
@@ -117,6 +135,7 @@ Handler = Callable[[World, Any, Any], None]
 SERVICES: dict[Handler, type] = {
     get_beliefs: srv.GetBeliefs,
     get_structure: srv.GetStructure,
+    get_network: srv.GetNetwork,
     get_individuals: srv.GetIndividuals,
     joint: srv.Joint,
     most_probable: srv.MostProbable,
