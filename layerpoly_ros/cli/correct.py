@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from layerpoly_ros.cli.asking import print_json, print_lines
-from layerpoly_ros.cli.remembered import add_memory_arguments, memory_store, open_objects, point
+from layerpoly_ros.cli.remembered import add_memory_arguments, open_objects, point
 from layerpoly_ros.errors import InputError
 from layerpoly_ros.view.objects import object_lines
 
@@ -44,9 +44,7 @@ def run(args: argparse.Namespace) -> int:
         )
     if args.size and args.add is None:
         raise InputError("--size needs --add, and --add needs --at")
-    if args.model is not None and not memory_store(args):
-        raise InputError("the correction would be lost: give --option memory_store=FILE")
-    with open_objects(args) as (objects, code):
+    with open_objects(args, write=True) as (objects, code):
         if args.rename:
             thing = objects.rename(*args.rename)
         elif args.set_name:

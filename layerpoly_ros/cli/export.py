@@ -1,16 +1,27 @@
-"""Write the world after a log as a BIF or XDSL network, for other tools."""
+"""Write a world as a BIF or XDSL network, for other tools."""
 
 from __future__ import annotations
 
 import argparse
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
-from layerpoly_ros.cli.loading import add_world_arguments, loaded_world
+from layerpoly_ros.cli.asking import DEFAULT_NODE, add_source_arguments, open_source
+from layerpoly_ros.cli.loading import settings_keywords
+from layerpoly_ros.cli.mapping import add_option_arguments, has_options, replayed
+from layerpoly_ros.cli.stores import is_memory_store, is_store
+from layerpoly_ros.errors import InputError
+from layerpoly_ros.settings import Settings
+from layerpoly_ros.view.source import LocalSource, Source
 from layerpoly_ros.view.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the world's arguments and the output file."""
-    add_world_arguments(parser)
+    add_source_arguments(parser)
+    add_option_arguments(parser)
+    parser.epilog = f"{parser.epilog} Frames can stand in the place of UPDATES, and so can a store."
     parser.add_argument(
         "-o", "--output", metavar="FILE", required=True, help="a .bif or .xdsl file to write"
     )
@@ -21,8 +32,8 @@ def run(args: argparse.Namespace) -> int:
     from layerpoly_ros.formats import write_network
     from layerpoly_ros.formats.text import extension
 
-    with loaded_world(args) as (world, refused):
-        variables, evidence = world.as_network()
+    with _opened(args) as (source, refused):
+        variables, evidence = source.as_network()
     log = write_network(args.output, variables, evidence)
     print(printable(f"{args.output}: {len(variables)} variables"))
     if log:
@@ -30,3 +41,40 @@ def run(args: argparse.Namespace) -> int:
     if extension(args.output) == ".xdsl" and any(len(v.parents) > 1 for v in variables):
         print("For pyAgrum, export BIF: it misreads XDSL tables with several parents.")
     return int(refused > 0)
+
+
+@contextmanager
+def _opened(args: argparse.Namespace) -> Iterator[tuple[Source, int]]:
+    """As `open_source`, but frames or a memory's store give the world of their objects."""
+    if not (
+        has_options(args)
+        or any(map(is_memory_store, (args.model, args.updates)))
+        or _has_frames(args)
+    ):
+        with open_source(args) as opened:
+            yield opened
+    elif args.model is None or args.node != DEFAULT_NODE:
+        raise InputError(
+            "options and frames need a MODEL and no --node: the running node has its own"
+        )
+    else:
+        with replayed(argparse.Namespace(**vars(args), frames=args.updates)) as (objects, report):
+            yield LocalSource(objects.world), len(report.refused)
+
+
+def _has_frames(args: argparse.Namespace) -> bool:
+    """Whether the log begins with a frame. A bag that has updates too is taken for those."""
+    from layerpoly_ros.detections.recordings import BagOptions, read_frames
+    from layerpoly_ros.formats import read_updates
+    from layerpoly_ros.formats.logs.bags import is_bag
+
+    path, settings = args.updates, Settings.from_keywords(settings_keywords(args))
+    # A pipe can be read only once.
+    if path is None or is_store(path) or not (os.path.isfile(path) or is_bag(path)):
+        return False
+    with suppress(InputError):
+        for _, first in read_updates(path, settings):
+            return not {"sightings", "pose"}.isdisjoint(first)
+    with suppress(InputError):
+        return any(read_frames(path, settings, BagOptions(), lambda _: None))
+    return False

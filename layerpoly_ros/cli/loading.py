@@ -10,6 +10,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from layerpoly_ros.cli.progress import track, working
+from layerpoly_ros.cli.stores import Inputs, resolved
 from layerpoly_ros.errors import InputError, NotConverged, Refused, quoted, unknown
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.view.text import counted, printable
@@ -85,12 +86,17 @@ def typed(name: str, value: str, kind: type) -> Any:
         raise InputError(f"{name} must be {wanted}, not {quoted(value)}") from None
 
 
-def open_world(args: argparse.Namespace) -> World:
-    """The world of MODEL, before any update."""
+def open_world(args: argparse.Namespace, inputs: Inputs | None = None) -> World:
+    """The world of MODEL, or of what `inputs` has in its place, before any update."""
     from layerpoly_ros.world import World
 
+    model, settings = inputs.model if inputs else args.model, settings_keywords(args)
+    if inputs:
+        settings["store"] = inputs.store
     with working(f"Loading {args.model}"):
-        return World.from_file(args.model, **settings_keywords(args))
+        if isinstance(model, str):
+            return World.from_file(model, **settings)
+        return World(model, **settings)
 
 
 def replay(world: World, path: str | None) -> Iterator[Outcome]:
@@ -111,9 +117,10 @@ def replay(world: World, path: str | None) -> Iterator[Outcome]:
 @contextmanager
 def loaded_world(args: argparse.Namespace) -> Iterator[tuple[World, int]]:
     """The world of MODEL after UPDATES, and how many were refused. Reasons go to standard error."""
-    with open_world(args) as world:
+    given = Inputs(args.model, args.updates, settings_keywords(args).get("store", ""))
+    with resolved(given) as inputs, open_world(args, inputs) as world:
         refused = 0
-        for line, _, result in replay(world, args.updates):
+        for line, _, result in replay(world, inputs.log):
             if isinstance(result, Refused):
                 refused += 1
                 report_line(args.updates, line, f"refused: {result}")

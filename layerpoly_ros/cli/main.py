@@ -26,6 +26,8 @@ COMMANDS = (
     "find",
     "search",
     "history",
+    "explain",
+    "scene",
     "correct",
     "play",
     "watch",

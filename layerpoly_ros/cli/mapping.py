@@ -9,15 +9,22 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from layerpoly_ros.cli.loading import add_settings_arguments, open_world, report_line, typed
+from layerpoly_ros.cli.loading import (
+    add_settings_arguments,
+    open_world,
+    report_line,
+    settings_keywords,
+    typed,
+)
 from layerpoly_ros.cli.progress import track
+from layerpoly_ros.cli.stores import BRIDGE as BRIDGE
+from layerpoly_ros.cli.stores import Inputs, resolved
 from layerpoly_ros.errors import InputError, Refused, quoted, unknown
 from layerpoly_ros.view.text import printable
 
 if TYPE_CHECKING:
     from layerpoly_ros.objects import ObjectMap
 
-BRIDGE = "layerpoly_detections"
 MOST_LATE = 5  # Late frames that are reported one by one.
 
 
@@ -33,10 +40,20 @@ class Report:
 def add_map_arguments(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
     """Add MODEL, FRAMES, the memory's options and the world's settings."""
     count = "?" if optional else None
-    parser.add_argument("model", metavar="MODEL", nargs=count, help="a model file")
+    parser.add_argument("model", metavar="MODEL", nargs=count, help="a model file, or a store")
     parser.add_argument(
-        "frames", metavar="FRAMES", nargs=count, help="a .jsonl or .jsonl.gz log, or a ROS 2 bag"
+        "frames",
+        metavar="FRAMES",
+        nargs=count,
+        help="a .jsonl or .jsonl.gz log, a ROS 2 bag, or a store",
     )
+    add_option_arguments(parser)
+    add_settings_arguments(parser)
+    parser.add_argument("--json", action="store_true", help="Print everything as JSON.")
+
+
+def add_option_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the memory's options."""
     group = parser.add_argument_group("object memory")
     group.add_argument("--places", metavar="FILE", help="Places as polygons, in YAML or GeoJSON.")
     group.add_argument(
@@ -47,23 +64,29 @@ def add_map_arguments(parser: argparse.ArgumentParser, *, optional: bool = False
         help="A parameter of the detector bridge, such as type, class_map, memory_store or "
         "map_frame, or the topic of a bag for camera_info or depth_image; may be repeated.",
     )
-    add_settings_arguments(parser)
-    parser.add_argument("--json", action="store_true", help="Print everything as JSON.")
+
+
+def has_options(args: argparse.Namespace) -> bool:
+    """Whether any of the memory's options was given."""
+    return bool(args.places or args.option)
 
 
 @contextmanager
-def replayed(args: argparse.Namespace) -> Iterator[tuple[ObjectMap, Report]]:
-    """The objects of MODEL after FRAMES. What is skipped is said on standard error."""
+def replayed(args: argparse.Namespace, write: bool = False) -> Iterator[tuple[ObjectMap, Report]]:
+    """The objects of MODEL after FRAMES. What is skipped is said on standard error.
+
+    Either may be a store. Without frames, the memory's store is changed only with `write`.
+    """
     from layerpoly_ros.detections.recordings import BagOptions, read_frames
-    from layerpoly_ros.objects import LateFrame, MemoryOptions, ObjectMap
+    from layerpoly_ros.objects import LateFrame, MemoryOptions
 
     options, reading = _options(args.option, vars(MemoryOptions()), vars(BagOptions()))
     if args.places is not None:
         options["places"] = args.places
     report = Report()
-    with open_world(args) as world, ObjectMap(world, warn, **options) as objects:
-        how = world.settings, BagOptions(**reading), objects.warn
-        frames = () if args.frames is None else read_frames(args.frames, *how)
+    with _opened(args, options, write) as (objects, log):
+        how = objects.world.settings, BagOptions(**reading), objects.warn
+        frames = () if log is None else read_frames(log, *how)
         for line, frame in track(frames, f"Replaying {args.frames}"):
             report.frames += 1
             try:
@@ -78,6 +101,28 @@ def replayed(args: argparse.Namespace) -> Iterator[tuple[ObjectMap, Report]]:
         if why := objects.memory.unplaced():
             warn(why)
         yield objects, report
+
+
+@contextmanager
+def _opened(
+    args: argparse.Namespace, options: dict[str, Any], write: bool
+) -> Iterator[tuple[ObjectMap, str | None]]:
+    """The objects before any frame, and the log of the frames."""
+    from layerpoly_ros.objects import ObjectMap
+    from layerpoly_ros.objects.store.stored_map import StoredMap
+
+    stores = settings_keywords(args).get("store", ""), options.get("memory_store", "")
+    with resolved(Inputs(args.model, args.frames, *stores), objects=True, write=write) as inputs:
+        if write and not inputs.memory_store:
+            raise InputError("the correction would be lost: give --option memory_store=FILE")
+        if inputs.as_stored and not inputs.memory_store:
+            warn("without the object memory's store, only the things in the world are known")
+        elif not (inputs.store or isinstance(inputs.model, str)):
+            warn("without MODEL, a class rests on its sightings alone, and rooms have no kinds")
+        options = {**inputs.options, **options, "memory_store": inputs.memory_store}
+        kind = StoredMap if inputs.as_stored else ObjectMap
+        with open_world(args, inputs) as world, kind(world, warn, **options) as objects:
+            yield objects, inputs.log
 
 
 def warn(text: str) -> None:

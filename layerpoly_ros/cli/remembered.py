@@ -1,4 +1,4 @@
-"""What the commands about remembered things share: they ask files, or the running bridge."""
+"""What the commands about remembered things share: they ask files, a store or the bridge."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from layerpoly_ros.cli.asking import add_node_arguments, connect, print_json, print_lines
 from layerpoly_ros.cli.loading import settings_keywords
-from layerpoly_ros.cli.mapping import BRIDGE, add_map_arguments, replayed
+from layerpoly_ros.cli.mapping import BRIDGE, Report, add_map_arguments, has_options, replayed
+from layerpoly_ros.cli.stores import is_store
 from layerpoly_ros.errors import InputError, quoted
+from layerpoly_ros.view.source import LocalSource, Source
 
 if TYPE_CHECKING:
     from layerpoly_ros.objects import ObjectMap
@@ -26,7 +28,7 @@ def add_memory_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(node=BRIDGE)
     parser.epilog = (
         "Without MODEL, the running detector bridge is asked. "
-        "With --option memory_store=FILE, FRAMES may be left out."
+        "A store can stand in the place of FRAMES, or alone."
     )
 
 
@@ -36,21 +38,52 @@ def memory_store(args: argparse.Namespace) -> str:
 
 
 @contextmanager
-def open_objects(args: argparse.Namespace) -> Iterator[tuple[ObjectMap | RemoteObjects, int]]:
-    """The objects of the files, or else of the bridge, and the exit code: 1 for refused frames."""
+def open_objects(
+    args: argparse.Namespace, write: bool = False
+) -> Iterator[tuple[ObjectMap | RemoteObjects, int]]:
+    """The objects of the files, or else of the bridge, and the exit code: 1 for refused frames.
+
+    Without frames, a store is changed only with `write`.
+    """
+    _check(args)
     if args.model is None:
-        if args.places or args.option or settings_keywords(args):
-            raise InputError("settings and options need a MODEL: the running node has its own")
         from layerpoly_ros.ros.commands.objects import RemoteObjects
 
         yield RemoteObjects(connect(args)), 0
-    elif args.node != BRIDGE or (args.frames is None and not memory_store(args)):
-        raise InputError("give either MODEL and FRAMES or --node. A memory_store can be the FRAMES")
-    elif args.frames is None and not os.path.isfile(memory_store(args)):
-        raise InputError(f"there is no store {quoted(memory_store(args))}")
+    else:
+        with replayed(args, write) as (objects, report):
+            yield objects, int(bool(report.refused))
+
+
+@contextmanager
+def open_with_world(
+    args: argparse.Namespace,
+) -> Iterator[tuple[ObjectMap | RemoteObjects, Source, Report]]:
+    """As `open_objects`, with the world that holds them, and what became of any frames."""
+    _check(args)
+    if args.model is None:
+        from layerpoly_ros.ros.commands.connection import RemoteSource
+        from layerpoly_ros.ros.commands.objects import RemoteObjects
+
+        bridge = connect(args)
+        yield RemoteObjects(bridge), RemoteSource(bridge.to_world()), Report()
     else:
         with replayed(args) as (objects, report):
-            yield objects, int(bool(report.refused))
+            yield objects, LocalSource(objects.world), report
+
+
+def _check(args: argparse.Namespace) -> None:
+    """Raise InputError unless the arguments name one source."""
+    alone = args.frames is None and not is_store(args.model)
+    if args.model is None:
+        if has_options(args) or settings_keywords(args):
+            raise InputError("settings and options need a MODEL: the running node has its own")
+    elif alone and not os.path.exists(args.model):
+        raise InputError(f"there is no model or store {quoted(args.model)}")
+    elif args.node != BRIDGE or (alone and not memory_store(args)):
+        raise InputError("give either MODEL and FRAMES or --node. A memory_store can be the FRAMES")
+    elif alone and not os.path.isfile(memory_store(args)):
+        raise InputError(f"there is no store {quoted(memory_store(args))}")
 
 
 def show(
