@@ -56,6 +56,7 @@ def add_option_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the memory's options."""
     group = parser.add_argument_group("object memory")
     group.add_argument("--places", metavar="FILE", help="Places as polygons, in YAML or GeoJSON.")
+    group.add_argument("--grid", metavar="FILE", help="A Nav2 map.yaml, for its rooms and walls.")
     group.add_argument(
         "--option",
         action="append",
@@ -68,7 +69,7 @@ def add_option_arguments(parser: argparse.ArgumentParser) -> None:
 
 def has_options(args: argparse.Namespace) -> bool:
     """Whether any of the memory's options was given."""
-    return bool(args.places or args.option)
+    return bool(args.places or args.grid or args.option)
 
 
 @contextmanager
@@ -81,8 +82,8 @@ def replayed(args: argparse.Namespace, write: bool = False) -> Iterator[tuple[Ob
     from layerpoly_ros.objects import LateFrame, MemoryOptions
 
     options, reading = _options(args.option, vars(MemoryOptions()), vars(BagOptions()))
-    if args.places is not None:
-        options["places"] = args.places
+    files = {"places": args.places, "grid": args.grid}
+    options.update((name, path) for name, path in files.items() if path is not None)
     report = Report()
     with _opened(args, options, write) as (objects, log):
         how = objects.world.settings, BagOptions(**reading), objects.warn
