@@ -28,6 +28,8 @@ COMMANDS = (
     "places",
     "goal",
     "history",
+    "explain",
+    "scene",
     "correct",
     "play",
     "watch",
