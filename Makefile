@@ -17,8 +17,8 @@ unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPL
 
 .PHONY: demo test test-long test-sanitized test-jazzy test-oldest lint bench soak install install-jazzy tools clean
 
-demo: install
-	@"$(BIN)/layerpoly" demo
+demo: install $(if $(filter --view,$(ARGS)),$(VENV)/.view)
+	@"$(BIN)/layerpoly" demo $(ARGS)
 
 # Humble checks the type of every field of a message, and later distributions do only when asked.
 test test-jazzy: export ROS_PYTHON_CHECK_FIELDS ?= 1
@@ -90,7 +90,7 @@ $(JAZZY)/.built: $(BUILD_INPUTS) .ci/jazzy.txt
 	@touch $@
 
 # An extra's requirements are read from setup.cfg: `pip install .[extra]` would build again.
-$(VENV)/.test $(VENV)/.bench: $(VENV)/.%: setup.cfg | $(VENV)/.built
+$(VENV)/.test $(VENV)/.bench $(VENV)/.view: $(VENV)/.%: setup.cfg | $(VENV)/.built
 	"$(BIN)/python" -c 'import configparser; c = configparser.ConfigParser(); \
 		c.read("setup.cfg"); print(c["options.extras_require"]["$*"])' > $@.txt
 	"$(BIN)/python" -m pip install --quiet --requirement $@.txt

@@ -145,7 +145,7 @@ def _followed(
 
 
 def picture() -> None:
-    """Redraw the README's map, with the command that the README gives."""
+    """Redraw the manual's map, with the command that the README gives."""
     main(["map", str(COCO), str(KITCHEN), "-o", str(ROOT / "docs" / "images" / "kitchen.svg")])
 
 

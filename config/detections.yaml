@@ -51,7 +51,7 @@
     accumulate: false        # multiply a track's frames, and do not average them
     # A class_map here replaces that of coco_classes.yaml, so start from a copy of its entries.
     # class_map: [""]        # such as ["41=cup", "wine glass=cup", "person="]
-    unknown_class: ""        # stands for all classes that the model lacks; empty skips them
+    unknown_class: ""        # stands for all classes that the model lacks; if empty, tracks of those are skipped
 
     # Relations
     place_relation: in       # (thing, place), once the place topic names a place
