@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from layerpoly_ros.detections.scores import plain
     from layerpoly_ros.view.scene_graph import scene_graph, scene_lines
 
     if not 0 <= args.least <= 1:
@@ -43,9 +44,10 @@ def run(args: argparse.Namespace) -> int:
         inside, others = {each.id for each in found}, []
         things = [each for each in things if each.id in inside or each.place == args.place]
         asked = {args.place, *(each.place for each in things)}
-        asked |= {
-            name for name, (kind, _) in layout.kinds.items() if kind == args.place not in places
-        }
+        if args.place not in places:  # It is a kind of room.
+            asked |= {
+                k for k, (kind, _) in layout.kinds.items() if plain(kind) == plain(args.place)
+            }
         rooms = [name for name in rooms if name in asked]
     else:
         listed = {*rooms, *(each.id for each in known)}

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from layerpoly_ros.errors import InputError, quoted
+from layerpoly_ros.errors import InputError
 
 if TYPE_CHECKING:
     from layerpoly_ros.model.schema import Model
@@ -80,8 +80,8 @@ def resolved(given: Inputs, objects: bool = False, write: bool = False) -> Itera
         if objects and inputs.as_stored and not inputs.memory_store:
             stem, suffix = os.path.splitext(inputs.store)
             inputs.memory_store = beside if is_store(beside := f"{stem}.{BRIDGE}{suffix}") else ""
-        if named:
-            _take_model(inputs, copies, given.model in named, write)
+        if named or inputs.memory_store:
+            _complete(inputs, copies, named, write)
         if is_store(inputs.store) and (inputs.as_stored or not write):
             inputs.store = copies.of(inputs.store)
         if is_store(inputs.memory_store) and not write:
@@ -89,24 +89,29 @@ def resolved(given: Inputs, objects: bool = False, write: bool = False) -> Itera
         yield inputs
 
 
-def _take_model(inputs: Inputs, copies: _Copies, needed: bool, write: bool) -> None:
-    """Take the options that the stores imply, and a model if one is `needed`."""
+def _complete(inputs: Inputs, copies: _Copies, named: list[str], write: bool) -> None:
+    """Take from the stores what was not given: the model, the places and the objects' ids."""
+    from layerpoly_ros.objects.places.writer import places_text
     from layerpoly_ros.objects.store import editing
-    from layerpoly_ros.objects.store.stand_in import stand_in_model
+    from layerpoly_ros.objects.store.stand_in import stand_ins
     from layerpoly_ros.store.model_record import model_of
 
-    memory = copies.read(inputs.memory_store) if is_store(inputs.memory_store) else None
-    if memory and _is_memory(memory):
-        names = "id_prefix", "type", "attribute"
-        inputs.options = dict(zip(names, editing.subject(memory.model)[:3], strict=True))
-    if needed and is_store(inputs.store) and not _is_memory(world := copies.read(inputs.store)):
-        inputs.model = model_of(world.model)
-    elif needed:
-        if write or inputs.store or not memory:
-            raise InputError(
-                f"this needs the model file too: give it before {quoted(inputs.model)}"
-            )
-        inputs.model = stand_in_model(memory, inputs.memory_store)
+    stand_in, places = None, {}
+    if is_store(store := inputs.memory_store) and _is_memory(memory := copies.read(store)):
+        stand_in, places = stand_ins(memory, store)
+        if named:
+            names = "id_prefix", "type", "attribute"
+            inputs.options = dict(zip(names, editing.subject(memory.model)[:3], strict=True))
+    if inputs.model in named and inputs.as_stored:
+        inputs.model = model_of(copies.read(inputs.store).model)
+    elif inputs.model in named:
+        if write or inputs.store or not stand_in:
+            raise InputError(f"this needs the model file too: give it before {named[0]}")
+        inputs.model = stand_in
+        places = {name: each._replace(kind="") for name, each in places.items()}
+    if places:
+        inputs.options["places"] = path = copies.path("places.yaml")
+        Path(path).write_text(places_text(places), encoding="utf-8")
 
 
 def _is_memory(stored: Stored) -> bool:
@@ -133,12 +138,15 @@ class _Copies:
             for store, copy in self._paths.items():
                 error.args = (str(error).replace(copy, store),)
 
+    def path(self, name: str) -> str:
+        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="layerpoly-")
+        return os.path.join(self._folder.name, name)
+
     def of(self, store: str) -> str:
         from layerpoly_ros.store import back_up
 
         if store not in self._paths:
-            self._folder = self._folder or tempfile.TemporaryDirectory(prefix="layerpoly-")
-            self._paths[store] = os.path.join(self._folder.name, f"copy{len(self._paths)}.db")
+            self._paths[store] = self.path(f"copy{len(self._paths)}.db")
             back_up(store, self._paths[store])
         return self._paths[store]
 

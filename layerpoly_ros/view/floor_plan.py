@@ -25,7 +25,7 @@ from layerpoly_ros.view.text import counted, percent, printable
 _LEGEND = 180  # Pixels.
 _MOST_LABELS = 500
 _INK, _GREY, _ROOM = "#1f2933", "#5f6b76", "#5b4b9a"
-_SHADES = 236, 255, 110  # Of a cell that is unknown, free and occupied.
+_SHADES = 240, 255, 185  # Of a cell that is unknown, free and occupied.
 # Okabe and Ito's colours, which most colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _HATCH = (
@@ -72,7 +72,7 @@ def _panel(
     common = [name for name, _ in counts.most_common(len(_COLOURS))]
     colours = dict(zip(common, _COLOURS, strict=False))
     under = [*([_image(sheet, grid)] if grid else []), *_rules(sheet), *_outlines(sheet, places)]
-    for each in sorted(objects, key=lambda each: -each.size[0] * each.size[1]):
+    for each in sorted(objects, key=lambda e: (e.exists >= BELIEVED, -e.size[0] * e.size[1])):
         under.append(_mark(sheet, each, colours.get(each.category, _GREY)))
     labels = [_place_label(sheet, name, each, layout) for name, each in places.items()]
     unlabelled = 0
@@ -190,7 +190,7 @@ def _mark(sheet: Sheet, thing: RememberedObject, colour: str) -> str:
         f'<g stroke="{colour}" fill="{fill}">'
         f"<title>{html.escape(printable(tip))}, exists {html.escape(percent(thing.exists))}</title>"
         f'<rect {box} fill-opacity="0.1" stroke-opacity="{0.6 * faint:.2f}"/>'
-        f'<ellipse rx="{long:.1f}" ry="{short:.1f}" stroke-opacity="{0.35 * faint:.2f}" fill="none" '
-        f'transform="translate({x} {y}) rotate({turn:.0f})"/>'
+        f'<ellipse rx="{long:.1f}" ry="{short:.1f}" stroke-opacity="{0.35 * faint:.2f}" '
+        f'fill="none" transform="translate({x} {y}) rotate({turn:.0f})"/>'
         f'<circle cx="{x}" cy="{y}" r="3.5"/></g>'
     )

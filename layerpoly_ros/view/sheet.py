@@ -13,7 +13,7 @@ MARGIN, FONT = 44, 12  # Pixels, as are the next three.
 _SIDES = 800, 1800  # The bounds of the longer side, which grows with the map.
 _METRE = 80
 _HEIGHT = FONT + 3  # Of a label.
-_REACHES = 7, 20, 36, 54, 76, 104  # From a point to its label. All but the first need a line.
+_REACHES = 11, 22, 36, 54, 76, 104  # From a point to its label.
 _TURNS = [k * math.pi / 8 for k in (0, 8, 4, 12, 2, 6, 14, 10, 1, 7, 15, 9, 3, 5, 13, 11)]
 
 
@@ -56,10 +56,10 @@ class Sheet:
     def label(self, x: float, y: float, words: str, colour: str, far: bool) -> str:
         """Text at the nearest free spot to a point, or nothing if there is none.
 
-        With `far`, it may stand further off, at the end of a line.
+        A line joins the two, which is short unless it may be `far`.
         """
         width = text_width(words) + 4
-        for reach, end, left, top in _spots(x, y, width, _REACHES if far else _REACHES[:1]):
+        for reach, end, left, top in _spots(x, y, width, _REACHES if far else _REACHES[:2]):
             if not self._is_free(box := (left, top, width, _HEIGHT)):
                 continue
             columns, rows = np.linspace((x, y), end, reach).astype(int).T
@@ -67,12 +67,12 @@ class Sheet:
                 continue
             self._taken[_pixels(*box)] = self._written[_pixels(*box)] = True
             self._taken[rows, columns] = True
+            anchor, across = "middle", left + width / 2
+            if abs(across - end[0]) > width / 4:  # The width is a guess, so it starts at the line.
+                anchor, across = ("start", left + 2) if across > x else ("end", left + width - 2)
             line = f'<path d="M{x:.1f} {y:.1f}L{end[0]:.1f} {end[1]:.1f}" stroke="{colour}" '
-            return (
-                (f'{line}stroke-width="0.7"/>' if reach > _REACHES[0] else "")
-                + _backing(*box)
-                + text(left + width / 2, top + FONT - 0.5, words, colour, "middle")
-            )
+            words = text(across, top + FONT - 0.5, words, colour, anchor)
+            return f'{line}stroke-width="0.7"/>{_backing(*box)}{words}'
         return ""
 
     def _is_free(self, box: tuple[float, float, float, float]) -> bool:

@@ -52,7 +52,7 @@ class Housing:
                 {
                     name: Place([(x, y) for x, y in row["polygon"]], map=row["map"])
                     for name, row in rows.items()
-                    if row and name not in self._drawn
+                    if "polygon" in row and name not in self._drawn
                 }
             )
 
@@ -61,8 +61,8 @@ class Housing:
         self._plan.redraw({**found, **self._drawn})
         self._rooms.redraw(self._plan.places)
         self._rows: dict[str, dict[str, Any]] = {
-            name: {} for name in self._plan.places
-        }  # The file has the rest.
+            name: {"drawn": each._asdict()} for name, each in self._drawn.items()
+        }  # For reading the store without the file.
         self._rows.update((k, {"polygon": e.polygon, "map": e.map}) for k, e in found.items())
 
     def release(self, places: Iterable[str]) -> list[Track]:
