@@ -5,6 +5,7 @@
     target: layerpoly        # the node to send to
     detections_format: vision_msgs  # or depthai, ultralytics_ros, yolo_ros
     reliable: false          # true loses no frame on the way, but hears no best-effort publisher
+    max_lag: 1.0             # seconds after which a live frame is skipped, unless reliable
     type: object             # the model's type for detected things
     id_prefix: ""            # put before each id, to keep detectors apart
 
@@ -56,8 +57,9 @@
     # Relations
     place_relation: in       # (thing, place), once the place topic names a place
     place_latched: false     # true if that topic's publisher is transient local
-    announce_on: false       # a relation when one box rests on another
-    announce_near: false     # a relation when two boxes are close
+    # Unless these two are given, objects get their relations, and tracks do not.
+    # announce_on: true      # a relation when one box rests on another
+    # announce_near: true    # a relation when two boxes are close
     on_relation: "on"        # their names in the model; ROS reads a bare on as true
     near_relation: near
     on_gap: 0.1              # metres in 3D, box sizes in 2D

@@ -2,7 +2,7 @@
 
 # It was taken in.
 uint8 REMEMBERED=0
-# It is no newer than its sensor's last frame, and changed nothing.
+# It is no newer than its sensor's last frame, or waited too long. It changed nothing.
 uint8 LATE=1
 # It is not valid, and changed nothing.
 uint8 REFUSED=2

@@ -2,7 +2,7 @@
 
 # It came to be believed.
 string APPEARED="appeared"
-# It ceased to be believed.
+# Its spot was seen empty, or it was seen to leave.
 string WENT="went"
 # It is in another place, or rests at another position.
 string MOVED="moved"

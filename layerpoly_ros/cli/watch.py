@@ -36,17 +36,17 @@ def run(args: argparse.Namespace) -> int:
     from rich.console import Console
     from rich.live import Live
 
-    from layerpoly_ros.ros.commands.connection import follow
+    from layerpoly_ros.ros.commands.connection import ask, follow
     from layerpoly_ros.view.dashboard import Dashboard
 
     console = Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH)
     connection = connect(args)
     dashboard = Dashboard(connection.target, args.pattern)
-    follow(connection, dashboard)
     if args.once or not sys.stdout.isatty() or console.is_dumb_terminal:
-        connection.wait(lambda: dashboard.revision is not None and dashboard.structure)
+        ask(connection, dashboard)
         console.print(dashboard.render(console.width))
         return 0
+    follow(connection, dashboard)
     # Both must restore the terminal, and a script's background job starts with SIGINT ignored.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)

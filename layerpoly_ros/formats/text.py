@@ -22,6 +22,7 @@ _LOG = logging.getLogger(__name__)
 _BLOCK = 2**20
 _BEST_DEFLATE_RATIO = 1032
 _BYTES_A_VALUE = 128
+_BLANK = 256
 # The first bytes of wide text: a byte-order mark, or the zeros of a first ASCII character.
 _WIDE = (
     (rb"\xff\xfe\0\0|\0\0\xfe\xff", "utf-32"),
@@ -64,10 +65,16 @@ def read_lines(
 ) -> Iterator[tuple[int, str]]:
     """Each line with its number, read as it is needed. If `endless`, only lines are limited."""
     with _opened(path, settings, endless) as (stream, decoder):
-        number = 0
+        number = blank = 0
         while line := stream.readline(settings.max_file_bytes + 1):
             number += 1
             _check_size(path, len(line), settings)
+            # Blank lines pack to nothing, and each takes as long as many bytes do.
+            blank = blank + len(line) + _BLANK if line.isspace() else max(blank - 16 * _BLANK, 0)
+            if blank > max(settings.max_file_bytes, _BLOCK):
+                raise InputError(
+                    f"{path}:{number}: holds more blank lines than max_file_bytes allows"
+                )
             yield number, decoder.decode(line, number)
 
 

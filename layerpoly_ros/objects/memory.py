@@ -6,6 +6,8 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
+from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 from typing import Any
@@ -77,8 +79,8 @@ class ObjectMemory(Statements):
         self._grid_revisions = {}
         self._relations = SpatialRelations(
             self._tracker.track_table.index,
-            options.on_gap if words.on_relation else 0.0,
-            options.near_gap if words.near_relation else 0.0,
+            options.on_gap if words.on_relation and options.announce_on else 0.0,
+            options.near_gap if words.near_relation and options.announce_near else 0.0,
         )
         self._announcer = ObjectAnnouncer(words, self._rooms, self._account)
         self._identity = Identity(self._tracker, words.attributes, words.attribute)
@@ -110,10 +112,14 @@ class ObjectMemory(Statements):
             self.set_floor(floor, options.grid_map)
 
     def close(self) -> None:
-        """Release the store, if there is one."""
-        if self._storage:
-            self._storage.close()
-            self._storage = None
+        """Release the store, if there is one. Raises InputError if it could not take the frames."""
+        storage, self._storage = self._storage, None
+        if storage:
+            storage.close()
+
+    def unsaved(self) -> str:
+        """Why the store is not being written, or "" if it is or there is none."""
+        return self._storage.error if self._storage else ""
 
     def set_floor(self, floor: Floor, map: str = "") -> None:
         """Take the rooms and walls of a new occupancy grid. With no `map`, it is of all maps."""
@@ -122,8 +128,15 @@ class ObjectMemory(Statements):
         self._redrawn(self._housing.set_floor(floor, map))
 
     def rename_place(self, place: str, name: str) -> None:
-        """Give a room that was found in a grid another name. Raises QueryError."""
-        self._redrawn(self._housing.rename(place, name))
+        """Give a room that was found in a grid another name. Raises QueryError or Refused."""
+        tracks = self._housing.rename(place, name)
+        try:
+            if self._storage:
+                self._storage.save_ahead(tracks)
+        except Refused:
+            self._housing.rename(name, place)
+            raise
+        self._redrawn(tracks)
 
     def _redrawn(self, rehoused: list[Track]) -> None:
         """The places have changed, and not the things, so there is no event."""
@@ -136,7 +149,8 @@ class ObjectMemory(Statements):
         for track in list(table.tracks.values()) if self._plan.ignored else ():
             if not track.thing.pinned and self._plan.excludes(track.map, None, [track])[0]:
                 table.drop(track)
-        self._commit(None, table.close(self.now))
+        if table.changes.dropped:
+            self._commit(None, table.close(self.now))
 
     def observe(
         self, frame: Mapping[str, Any], place: str = "", beliefs: Beliefs | None = None
@@ -148,6 +162,9 @@ class ObjectMemory(Statements):
         to tell whether it is the one that has turned up elsewhere.
         """
         self.words.check_class_is_fixed()
+        if self.words.number(place):
+            self._warn(f"ignored the place {quoted(place)}, which has the name of an object")
+            place = ""
         checked = parse_frame(frame, self._options.max_sightings)
         sensor = checked.frame.sensor
         if (
@@ -348,6 +365,11 @@ class ObjectMemory(Statements):
         """Resend if the world lacks a variable. It asks about a few objects each time, in turn."""
         if not all(holds(self.words.variable(number)) for number in self._announcer.sample()):
             self.resend()
+
+    def _save(self, track: Track, change: Callable[[Track], None]) -> None:
+        if self._storage:
+            change(trial := deepcopy(replace(track, gate=((), ()))))
+            self._storage.save_ahead([trial])
 
     def _corrected(self, track: Track) -> RememberedObject:
         self._note_habit(track)

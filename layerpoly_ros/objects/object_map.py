@@ -24,7 +24,10 @@ from layerpoly_ros.objects.places.search import Prospect
 from layerpoly_ros.objects.queries import LISTED
 from layerpoly_ros.objects.things.evidence import Evidence
 from layerpoly_ros.objects.things.history import Event
+from layerpoly_ros.repeats import Repeats
 from layerpoly_ros.world import World
+
+_QUIET_SECONDS, _MOST_ALIKE = 3600.0, 100
 
 
 class ObjectMap:
@@ -51,7 +54,10 @@ class ObjectMap:
         self._feed()
 
     def close(self) -> None:
-        """Release the memory's store, if there is one. The world stays open."""
+        """Release the memory's store, if there is one. The world stays open.
+
+        Raises InputError if the store could not take the latest frames.
+        """
         self.memory.close()
 
     def __enter__(self) -> ObjectMap:
@@ -179,12 +185,5 @@ class ObjectMap:
 
 
 def _once(warn: Callable[[str], None]) -> Callable[[str], None]:
-    """A fault of one frame is a fault of the next thousand."""
-    said: set[str] = set()
-
-    def warn_once(text: str) -> None:
-        if text not in said and len(said) < 100:
-            said.add(text)
-            warn(text)
-
-    return warn_once
+    repeats = Repeats(_QUIET_SECONDS, _MOST_ALIKE)
+    return lambda text: warn(text) if repeats.passes(text) else None

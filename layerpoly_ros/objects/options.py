@@ -13,6 +13,9 @@ from layerpoly_ros.settings import setting
 class MemoryOptions(Parameters, Options):
     """How sightings map onto a model, where the memory is kept, and how large it may grow."""
 
+    # Tracks have these off unless they are asked for, and objects on.
+    announce_on: bool = setting(True, "Announce a relation when one box rests on another.")
+    announce_near: bool = setting(True, "Announce a relation when two boxes are close.")
     places: str = setting("", "A YAML file of places, as polygons in the map frame.")
     grid: str = setting("", "A Nav2 map's YAML file. Its rooms are the places, if none is drawn.")
     grid_map: str = setting("", "The floor or map that this grid is of. Empty is all of them.")

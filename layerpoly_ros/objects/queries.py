@@ -334,7 +334,10 @@ class Queries:
         name = self.words.spelling(category)
         if name in self.words.index:
             return name
-        labels = [label for label in self._tracker.class_motions if self.words.lacks(label)]
+        seen = dict.fromkeys(self._tracker.class_motions)  # These are only the latest labels.
+        for track in self._tracker.tracks.values():
+            seen.update(dict.fromkeys((*track.labels, track.thing.given_class)))
+        labels = list(filter(self.words.lacks, seen))
         for label in labels:
             if plain(label) == plain(name):
                 return label

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from layerpoly_ros.detections import fields
 from layerpoly_ros.errors import QueryError, Refused, quoted, unknown
@@ -17,14 +18,17 @@ from layerpoly_ros.objects.tracking.track import Track
 
 
 class Statements(Navigation, ABC):
-    """Each is checked whole before it changes anything, and gives the thing as it then is."""
+    """Each is checked and saved before it changes anything, and gives the thing as it then is.
+
+    One that the store cannot take raises Refused.
+    """
 
     _housing: Housing
 
     def rename(self, name: str, category: str) -> RememberedObject:
         """Say what an object is, whatever the detector calls it. Raises QueryError."""
         track, category = self._track(name), self._class(category)
-        corrections.rename(track, category)
+        self._change(track, partial(corrections.rename, category=category))
         self.events.record("renamed", track)
         return self._corrected(track)
 
@@ -32,9 +36,11 @@ class Statements(Navigation, ABC):
         """Say that an object is not there, though it may go on being sighted. Raises QueryError."""
         track = self._track(name)
         if self.now >= track.thing.removed_until:
+            remove = partial(corrections.remove, since=self.now)
+            self._save(track, remove)
             self.events.record("removed", track)
             self.events.unmark(track)
-            corrections.remove(track, self.now)
+            remove(track)
         return self._corrected(track)
 
     def add(
@@ -51,10 +57,12 @@ class Statements(Navigation, ABC):
         """
         category, (point, sides) = self._class(category), self._box(position, size, place)
         on = self._map(map) if map else self._tracker.map
-        track = corrections.add(self._tracker, category, point, sides)
-        track.map = on
-        track.stamp = self.events.stamp
+        track = corrections.new(self._tracker, category, point, sides)
+        track.map, track.stamp = on, self.events.stamp
         self._housing.locate(track, place)
+        self._save(track, lambda _: None)
+        self._tracker.last_number = track.number
+        self._tracker.add(track)
         self.events.mark(track)
         self.events.record("added", track)
         return self._corrected(track)
@@ -68,18 +76,22 @@ class Statements(Navigation, ABC):
             raise QueryError(str(refusal)) from None
         if self.words.number(text):
             raise QueryError(f"the name {quoted(text)} has the form of an id")
-        track.thing.name = text
-        track.confirmed = track.thing.pinned = True
+        self._change(track, partial(corrections.set_name, name=text))
         return self._corrected(track)
 
     def pick_up(self, name: str) -> RememberedObject:
         """Say that the robot holds an object. Raises QueryError."""
         track = self._present(name)
         if not track.thing.held:
+
+            def lift(track: Track) -> None:
+                corrections.vouch(track)
+                carrying.lift(track, self.now)
+                track.thing.place = ""
+
+            self._save(track, lift)
             self.events.mark(track)
-            corrections.vouch(track)
-            carrying.lift(track, self.now)
-            track.thing.place = ""
+            lift(track)
         return self._corrected(track)
 
     def put_down(
@@ -90,12 +102,20 @@ class Statements(Navigation, ABC):
         `place` is for a position that no polygon holds. `map` is the latest frame's by default.
         """
         track, (point, _) = self._present(name), self._box(position, None, place)
-        track.map = self._map(map) if map else self._tracker.map
-        corrections.vouch(track)
-        carrying.set_down(track, point, self.now)
-        track.stamp, track.thing.place = self.events.stamp, ""
-        self._housing.locate(track, place)
+        on = self._map(map) if map else self._tracker.map
+
+        def set_down(track: Track) -> None:
+            corrections.vouch(track)
+            carrying.set_down(track, point, self.now)
+            track.map, track.stamp, track.thing.place = on, self.events.stamp, ""
+            self._housing.locate(track, place)
+
+        self._change(track, set_down)
         return self._corrected(track)
+
+    def _change(self, track: Track, change: Callable[[Track], None]) -> None:
+        self._save(track, change)
+        change(track)
 
     def _present(self, name: str) -> Track:
         """One that has not been denied."""
@@ -118,6 +138,10 @@ class Statements(Navigation, ABC):
         if place and place not in (known := self._known_places()):
             raise QueryError(unknown("place", place, sorted(known)))
         return point, sides
+
+    @abstractmethod
+    def _save(self, track: Track, change: Callable[[Track], None]) -> None:
+        """Store a track as a change would leave it, without making the change."""
 
     @abstractmethod
     def _corrected(self, track: Track) -> RememberedObject:

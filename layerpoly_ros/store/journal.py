@@ -58,6 +58,7 @@ class Journal:
         # The lock is a file apart: closing a second handle on a database drops SQLite's locks.
         with layout.reading(path):
             self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._was_used = any(layout.beside(self._path, e).exists() for e in ("-lock", "-wal"))
             self._lock = layout.beside(self._path, "-lock").open("ab")
         if not layout.locked(self._lock):
             self._lock.close()
@@ -76,6 +77,7 @@ class Journal:
         with layout.reading(self._name):
             contents = layout.read(self._path, self._name)
             if contents is None:
+                self._doubt_new()
                 self._model = layout.pack(model)[0]
                 return None
             stored = layout.unpacked(contents)
@@ -84,6 +86,17 @@ class Journal:
         self._spilled = list(contents.journal[len(contents.journal) - contents.spilled :])
         self._snapshot_bytes, self._added = stored.snapshot_bytes, stored.journal_bytes
         return stored
+
+    def _doubt_new(self) -> None:
+        """An empty file may be a mount that awaits its store, or a store that was cut."""
+        if not self._path.exists():
+            return
+        if self._was_used or self._path.stat().st_size:
+            raise InputError(
+                f"the store {self._name} holds nothing, so it may have been cut short. Restore a "
+                "backup, or start afresh: delete it, or empty it and delete its -lock and -wal"
+            )
+        _LOG.warning("%s is an empty file, so it starts as a new store", self._name)
 
     def start(self, take: Take) -> None:
         """Open the store for writing. A new one is given its model and its first snapshot."""
@@ -149,8 +162,8 @@ class Journal:
         self._write(Writer.put_snapshot, revision, data)
         self._covered, self._snapshot_bytes, self._retry_at = self._added, size, 0
 
-    def close(self, take: Take | None = None, moved_on: bool = False) -> None:
-        """Release the file. Later writes are refused.
+    def close(self, take: Take | None = None, moved_on: bool = False) -> bool:
+        """Release the file, and say whether it was rescued. Later writes are refused.
 
         With `take`, a long journal is shortened first, and a world whose file is gone is rescued.
         Raises InputError if it cannot be. A state that has `moved_on` with no entry is saved.
@@ -158,7 +171,7 @@ class Journal:
         writer, rescued = self._writer, False
         with closing(self._lock):
             if writer is None:
-                return
+                return False
             self._finish_upkeep()
             try:
                 if take and writer.lost:
@@ -169,6 +182,7 @@ class Journal:
             finally:
                 self._writer = None
                 writer.close(discard=rescued)
+        return rescued
 
     @contextmanager
     def _opening(self) -> Iterator[None]:

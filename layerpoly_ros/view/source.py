@@ -1,6 +1,6 @@
 """The questions that commands ask, and their answers.
 
-`LocalSource` asks a world in this process, and `ros.remote.RemoteSource` asks the running node.
+`LocalSource` asks a world in this process, and `RemoteSource` asks the running node.
 """
 
 from __future__ import annotations

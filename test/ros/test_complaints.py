@@ -12,7 +12,7 @@ def test_repeats_are_throttled_and_crowd_out_nothing_else(ros, monkeypatch):
     openings = [text.split()[0] for text in heard.recent()]
     assert openings == ["skipped", *["the"] * 10, "ignored"]
 
-    monkeypatch.setattr(complaints, "_QUIET_SECONDS", 0.0)
+    monkeypatch.setattr(heard._repeats, "_seconds", 0.0)
     assert not heard.recent()
     monkeypatch.undo()
     heard.add("the model has no class '199'")

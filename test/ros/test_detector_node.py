@@ -44,7 +44,8 @@ def test_the_config_file_has_every_default():
     defaults = {spec.name: spec.default for spec in fields(DetectorSettings)}
     spelt = {key: list(each) or [""] for key, each in defaults.items() if isinstance(each, tuple)}
     assert given.items() <= {**defaults, **spelt}.items()
-    assert defaults.keys() - given.keys() == {"model", "class_map"}  # A copy keeps COCO's numbers.
+    # To give one of these at its default would change what the node does.
+    assert defaults.keys() - given.keys() == {"model", "class_map", "announce_on", "announce_near"}
 
 
 def test_a_best_effort_2d_detector_with_and_without_ids(ros, vision):

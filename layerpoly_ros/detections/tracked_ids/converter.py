@@ -77,6 +77,9 @@ class Converter:
         self._announcer.refused(update)
 
     def _place(self, things: list[str], place: str, now: float) -> None:
+        if place in things or place in self._pools:
+            self._warn(f"ignored the place {quoted(place)}, which has the name of a track")
+            return
         try:
             place_type = self._options.second_role(self._model, "place_relation")
         except InputError as error:  # No fault at start-up, as a model need not have places.

@@ -16,6 +16,8 @@ from layerpoly_ros.objects.tracking.parameters import MOST_DRIFT
 if TYPE_CHECKING:
     from layerpoly_ros.objects.grids.floor import Floor
 
+_MOST_TRIED = 200  # Corners of one place, to tell whether it lies in another.
+
 
 class Located(Protocol):
     """A measurement or a track."""
@@ -96,7 +98,10 @@ class Plan:
                 other
                 for other, inner in self.places.items()
                 if max(inner.z[0], outer.z[0]) < min(inner.z[1], outer.z[1])
-                and all(flat.holds((*at, 0)) or flat.borders((*at, 0)) for at in inner.polygon)
+                and all(
+                    flat.holds((*at, 0)) or flat.borders((*at, 0))
+                    for at in inner.polygon[:: 1 + len(inner.polygon) // _MOST_TRIED]
+                )
             ]
         return self._within[name]
 

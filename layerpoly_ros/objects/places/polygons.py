@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,23 @@ from layerpoly_ros.geometry.gaussians import Point
 
 _WALL = 0.1  # Metres that a thing may stray over a border before it has left.
 _TOUCH = 1e-6  # Metres within which two sides only touch.
+_FEW = 100  # Corners.
+_MOST_WORK = 4_000_000  # Corners times the bands in which they are checked.
+
+
+class Outline(list[tuple[float, float]]):
+    """Corners that are too many for a loop in Python. It must not be changed."""
+
+    @cached_property
+    def sides(self) -> np.ndarray:
+        """The x and y at which each side starts, and the x and y at which it ends, as four rows."""
+        corners = np.reshape(self, (-1, 2))
+        return np.hstack([corners, np.roll(corners, -1, axis=0)]).T.copy()
+
+
+def outline(corners: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The same corners, in the form in which their place answers soonest."""
+    return Outline(corners) if len(corners) > _FEW else corners
 
 
 class Place(NamedTuple):
@@ -37,6 +54,8 @@ class Place(NamedTuple):
     def holds(self, point: Point) -> bool:
         """Whether a point is inside, by the even-odd rule."""
         x, y, z = point
+        if isinstance(self.polygon, Outline):
+            return bool(self.covers(np.array([[x, y]]))[0]) and self.z[0] <= z <= self.z[1]
         crossings = sum(
             (b > y) != (d > y) and x < a + (y - b) * (c - a) / (d - b)
             for (a, b), (c, d) in self._sides()
@@ -45,7 +64,7 @@ class Place(NamedTuple):
 
     def covers(self, points: np.ndarray) -> np.ndarray:
         """As `holds`, for each row of x and y, at any height."""
-        (a, b), (c, d) = np.transpose(self.polygon), np.roll(self.polygon, -1, axis=0).T
+        a, b, c, d = self._arrays()
         x, y = points[:, :1], points[:, 1:2]
         crossed = ((b > y) != (d > y)) & (((x - a) * (d - b) < (y - b) * (c - a)) == (d > b))
         return np.asarray(crossed.sum(axis=1) % 2 == 1)
@@ -53,12 +72,23 @@ class Place(NamedTuple):
     def borders(self, point: Point) -> bool:
         """Whether a point is at one of its walls."""
         x, y, z = point
-        for (a, b), (c, d) in self._sides():
+        for (a, b), (c, d) in self._sides_near(x, y):
             along = ((x - a) * (c - a) + (y - b) * (d - b)) / ((c - a) ** 2 + (d - b) ** 2 or 1)
             along = min(max(along, 0.0), 1.0)
             if math.hypot(a + along * (c - a) - x, b + along * (d - b) - y) <= _WALL:
                 return self.z[0] <= z <= self.z[1]
         return False
+
+    def _arrays(self) -> np.ndarray:
+        return (self.polygon if isinstance(self.polygon, Outline) else Outline(self.polygon)).sides
+
+    def _sides_near(self, x: float, y: float) -> list[Any]:
+        if not isinstance(self.polygon, Outline):
+            return self._sides()
+        a, b, c, d = sides = self.polygon.sides
+        near = np.abs(a + c - 2 * x) <= np.abs(a - c) + 2 * _WALL
+        near &= np.abs(b + d - 2 * y) <= np.abs(b - d) + 2 * _WALL
+        return list(sides[:, near].T.reshape(-1, 2, 2).tolist())
 
     def _sides(self) -> list[tuple[tuple[float, float], tuple[float, float]]]:
         return list(zip(self.polygon, self.polygon[1:] + self.polygon[:1], strict=True))
@@ -74,12 +104,12 @@ def self_crossing(polygon: list[tuple[float, float]]) -> tuple[float, float] | N
     """A point near which an outline crosses or repeats itself, if it does. It may touch itself.
 
     Between the y of one corner and the next, the sides must keep their order from west to east, and
-    lead into the polygon and out of it in turn.
+    lead into the polygon and out of it in turn. Of thousands of such bands, a sample is checked.
     """
-    starts = np.reshape(polygon, (-1, 2))
-    (a, b), (c, d) = starts.T, np.roll(starts, -1, axis=0).T
-    inside = 0
-    for south, north in pairwise(np.unique(b)):
+    a, b, c, d = Outline(polygon).sides
+    inside, levels = 0, np.unique(b)
+    step = 1 + len(levels) * len(b) // _MOST_WORK
+    for south, north in zip(levels[:-1:step], levels[1::step], strict=True):
         there = (np.minimum(b, d) <= south) & (north <= np.maximum(b, d))
         rise = (d - b)[there]
         xs = a[there] + (np.array([[south], [north]]) - b[there]) / rise * (c - a)[there]

@@ -10,12 +10,13 @@ from layerpoly_ros.formats.checks import Checks, Mistake, ModelError
 from layerpoly_ros.formats.text import FilePath, read_text
 from layerpoly_ros.formats.yaml_nodes.tree import Node, parse_yaml
 from layerpoly_ros.formats.yaml_nodes.values import Fields, as_list, as_mapping, as_number, as_text
-from layerpoly_ros.objects.places.polygons import Place, self_crossing
+from layerpoly_ros.objects.places.polygons import Place, outline, self_crossing
 from layerpoly_ros.settings import Settings
 
 _CORNER = "a corner is [x, y], [x, y, z] or {x: ..., y: ...}"
 _HEIGHTS = "z is [lowest, highest]"
 _DEGREES = 0.05  # No place is this narrow in metres, and as degrees it is kilometres.
+_LEAST_AREA = 1e-12  # Square metres.
 _MORE = "z", "kind", "map", "ignore"
 
 
@@ -94,11 +95,11 @@ def _features(checks: Checks, root: Node) -> Iterator[_Entry]:
             known = {key.lower(): item for key, item in given.items() if item.value != "null"}
             if (name := known.get("name") or feature.get("id")) is None:
                 raise Mistake(node.line, "a feature needs a `name` among its properties")
-            outline = geometry.get("coordinates", Node(node.line, []))
+            rings = geometry.get("coordinates", Node(node.line, []))
             if kind == "MultiPolygon":
-                outline = _only(outline, "has several parts; make each a place of its own")
-            outline = _only(outline, "has a hole; fill it, and make it a place of its own")
-            yield _Entry(name, outline, True, *map(known.get, _MORE))
+                rings = _only(rings, "has several parts; make each a place of its own")
+            rings = _only(rings, "has a hole; fill it, and make it a place of its own")
+            yield _Entry(name, rings, True, *map(known.get, _MORE))
     if not found:
         raise Mistake(root.line, "no feature is a Polygon, so there is no place")
 
@@ -119,17 +120,16 @@ def _place(checks: Checks, name: str, entry: _Entry) -> Place:
     corners = [_corner(checks, each) for each in as_list(node, "corners [x, y]")]
     kind = as_text(entry.kind, "a kind of room") if entry.kind else ""
     on = as_text(entry.map, "the name of a map") if entry.map else ""
-    place = Place(
-        [(x, y) for x, y, *_ in corners], kind=kind, map=on, ignore=_ignores(entry.ignore)
-    )
-    if corners and place.polygon[0] == place.polygon[-1]:
-        place.polygon.pop()
+    points = [(x, y) for x, y, *_ in corners]
+    if points and points[0] == points[-1]:
+        points.pop()
+    place = Place(outline(points), kind=kind, map=on, ignore=_ignores(entry.ignore))
     if crossing := self_crossing(place.polygon):
         where = "({:.6g}, {:.6g})".format(*crossing)
         raise Mistake(
             node.line, f"{polygon} crosses itself near {where}; list the corners in order round it"
         )
-    if len(place.polygon) < 3 or not place.area:
+    if len(place.polygon) < 3 or place.area < _LEAST_AREA:
         raise Mistake(node.line, f"{polygon} needs three corners, and an area")
     if entry.geojson and all(max(v) - min(v) < _DEGREES for v in zip(*place.polygon, strict=True)):
         raise Mistake(

@@ -16,6 +16,7 @@ from layerpoly_ros.objects.sync.announcer import ObjectAnnouncer
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.things.history import History
 from layerpoly_ros.objects.tracking.sensor_model import SensorModel
+from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.track_table import Changes
 from layerpoly_ros.objects.tracking.tracker import Tracker
 from layerpoly_ros.store import Journal
@@ -83,9 +84,20 @@ class Storage:
             journal.replace(self._revision, self._snapshot())
 
     def close(self) -> None:
-        """Write what is still unsaved, and release the file."""
-        self._write(lessons=True)
-        self._journal.close(self._snapshot)
+        """Write what is unsaved, and release the file. Raises InputError if frames are lost."""
+        self._try_write(lessons=True)
+        error = self.error
+        if not self._journal.close(self._snapshot) and self._sensors:
+            raise InputError(f"the latest frames were not saved: {error}")
+
+    @property
+    def error(self) -> str:
+        """Why the last write failed, or ""."""
+        return self._journal.error
+
+    def save_ahead(self, tracks: Iterable[Track]) -> None:
+        """Record the places, and some tracks as they are about to be. Raises Refused."""
+        self._write(True, tracks)
 
     def save_frame(self, sensor: str | None, changes: Changes) -> None:
         """Record what a frame did."""
@@ -95,34 +107,40 @@ class Storage:
             self._sensors.add(sensor)
         # Things that follow a map are right only with their sensors' new corrections.
         due = self._revision % _LESSONS_EVERY == 0
-        self._write(lessons=due or bool(changes.shifted) or sensor is None)
+        self._try_write(lessons=due or bool(changes.shifted) or sensor is None)
 
     def save_told(self) -> None:
         """Record what the world is about to be told."""
         if self._announcer.unsaved:
-            self._write(lessons=False)
+            self._try_write(lessons=False)
 
-    def _write(self, lessons: bool) -> None:
+    def _try_write(self, lessons: bool) -> None:
+        try:
+            self._write(lessons)
+            self._journal.tidy(self._snapshot)
+        except Refused as error:
+            self._warn(f"the objects are not being saved: {error}")
+
+    def _write(self, lessons: bool, ahead: Iterable[Track] = ()) -> None:
         entry = self._tables(self._unsaved, self._announcer.unsaved, self._sensors, lessons)
         entry["events"] = self._events(self._saved_events)
         entry["visits"] = self._visits(self._visited if lessons else ())
         places, saved = self._housing.rows(), self._saved_places
         if places is not saved:
             entry["places"] = {k: places.get(k) for k in {**saved, **places}}
-        try:
-            self._journal.append(self._revision + 1, entry)
-            self._saved_places = places
-            self._revision += 1
-            self._saved_events = self._history.last_number
-            for unsaved in (self._unsaved, self._announcer.unsaved, self._sensors):
-                unsaved.clear()
-            self._habits.unsaved.clear()
-            if lessons:
-                self._coverage.unsaved.clear()
-                self._visited.clear()
-            self._journal.tidy(self._snapshot)
-        except Refused as error:
-            self._warn(f"the objects are not being saved: {error}")
+        for track in ahead:
+            entry["tracks"][str(track.number)] = schema.TRACK.write(track)
+            entry["counters"]["last_number"] = max(self._tracker.last_number, track.number)
+        self._journal.append(self._revision + 1, entry)
+        self._saved_places = places
+        self._revision += 1
+        self._saved_events = self._history.last_number
+        for unsaved in (self._unsaved, self._announcer.unsaved, self._sensors):
+            unsaved.clear()
+        self._habits.unsaved.clear()
+        if lessons:
+            self._coverage.unsaved.clear()
+            self._visited.clear()
 
     def _snapshot(self) -> Tables:
         tracker = self._tracker

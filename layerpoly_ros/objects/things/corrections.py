@@ -47,12 +47,17 @@ def remove(track: Track, since: float) -> None:
     _deny(track)
 
 
-def add(tracker: Tracker, category: str, position: Point, size: Point) -> Track:
-    """Start a thing that the detector may never see."""
+def set_name(track: Track, name: str) -> None:
+    """Name a thing, and keep it for good."""
+    track.thing.name = name
+    track.confirmed = track.thing.pinned = True
+
+
+def new(tracker: Tracker, category: str, position: Point, size: Point) -> Track:
+    """A thing that the detector may never see, with the next number. The tracker lacks it yet."""
     if not tracker.track_table.make_room():
         raise QueryError(f"there is no room, past max_objects ({tracker.track_table.max_objects})")
-    tracker.last_number += 1
-    track = tracker.adopt(tracker.last_number, position, category)
+    track = tracker.known(tracker.last_number + 1, position, category)
     track.size, track.static.hearsay = size, "added"
     rename(track, category)
     return track

@@ -163,15 +163,19 @@ class Tracker:
         changes = self.track_table.changes
         changes.identities = [old if track is new else track for track in changes.identities]
 
-    def adopt(self, number: int, position: Point, label: str) -> Track:
-        """Take in a thing that an earlier run believed in."""
+    def known(self, number: int, position: Point, label: str) -> Track:
+        """A track for a thing that is known by hearsay."""
         self.now = greater(self.now, 0.0) if not self.sensors else self.now
-        if number in self.tracks:
-            self.track_table.drop(self.tracks[number])
         track = Track.known(number, position, label, 1 - assume.RETURN, self.now)
         track.map = self.map
         track.existence.mobility = self.class_motion(label).mobility
-        self.add(track)
+        return track
+
+    def adopt(self, number: int, position: Point, label: str) -> Track:
+        """Take in a thing that an earlier run believed in."""
+        if number in self.tracks:
+            self.track_table.drop(self.tracks[number])
+        self.add(track := self.known(number, position, label))
         return track
 
     def add(self, track: Track) -> None:

@@ -9,6 +9,7 @@ drops the oldest, so a slow or absent world builds no backlog here.
 from __future__ import annotations
 
 import importlib
+import math
 import sys
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -31,6 +32,7 @@ from layerpoly_ros.detections.messages import (
     frame_from_message,
     frame_of,
     looks_like_depthai,
+    seconds,
 )
 from layerpoly_ros.detections.pairing import DEPTH, FLAT, SOLID
 from layerpoly_ros.detections.tracked_ids.converter import Converter
@@ -40,6 +42,7 @@ from layerpoly_ros.msg import CameraFrame, DetectorFrame, Frame, UpdateResult
 from layerpoly_ros.ros.bridge.camera_poses import Locator
 from layerpoly_ros.ros.bridge.complaints import KINDS, Complaints
 from layerpoly_ros.ros.bridge.detectors import Detector, detectors
+from layerpoly_ros.ros.bridge.lag import Lag
 from layerpoly_ros.ros.bridge.live_grid import LiveGrid
 from layerpoly_ros.ros.bridge.notices import Notice
 from layerpoly_ros.ros.bridge.object_memory import Remembering
@@ -55,6 +58,7 @@ from layerpoly_ros.ros.transport.qos import DEEP
 from layerpoly_ros.ros.transport.sending import try_publish
 
 _TICK_SECONDS, _REPORT_SECONDS = 0.05, 1.0
+_STALE = "it waited longer than max_lag, since frames come faster than the bridge takes them"
 _NO_MAP = "the topic current_map has not said which map the robot is in"
 
 _Answered = Callable[[dict[str, Any], UpdateResult], None]
@@ -137,14 +141,14 @@ class DetectorNode(Node):
         topics.append(("frames", Frame, qos, self._on_frame))
         topics.append(("camera_frames", CameraFrame, DEEP, self._on_frame))
         topics.append(("detector_frames", DetectorFrame, DEEP, self._on_frame))
-        self._inboxes = [
-            Inbox(self, qos, callback, self._on_lost, self._send_next, kind, topic)
-            for topic, kind, qos, callback in topics
-        ]
-        self._inputs = {
-            topic: inbox.subscription
-            for (topic, *_), inbox in zip(topics, self._inboxes, strict=True)
-        }
+        self._lag = Lag(math.inf if settings.reliable else settings.max_lag)
+        self._inboxes: dict[str, Inbox] = {}
+        for topic, kind, qos, callback in topics:
+            take = partial(self._take, topic, callback)
+            self._inboxes[topic] = Inbox(
+                self, qos, take, self._on_lost, self._send_next, kind, topic
+            )
+        self._inputs = {topic: inbox.subscription for topic, inbox in self._inboxes.items()}
 
         self._watch = InputWatch(self, ". See docs/detectors.md, and detections_format there")
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -153,7 +157,7 @@ class DetectorNode(Node):
 
     def close(self) -> None:
         """Stop listening, and close the memory's store."""
-        for inbox in self._inboxes:
+        for inbox in self._inboxes.values():
             inbox.close()
         self._grid.close()
         self._objects.close()
@@ -179,6 +183,19 @@ class DetectorNode(Node):
             self._unheard[self.resolve_topic_name(topic)] = remedy
             self.get_logger().info(remedy)
             return None
+
+    def _take(
+        self, topic: str, callback: Callable[[Any, float], None], message: Any, arrived: float
+    ) -> None:
+        """Pass a message on, unless it is stale."""
+        last = not self._inboxes[topic].waiting
+        if not self._lag.is_stale(topic, seconds(message.header.stamp), arrived, last):
+            callback(message, arrived)
+        elif hasattr(message, "sensor"):
+            source = {"sensor": message.sensor, "detector": getattr(message, "detector", "")}
+            self._objects.skip(source, message.header, _STALE, "stale")
+        else:
+            self._complaints.add(f"skipped a frame: {_STALE}", "stale")
 
     def _on_lost(self, count: int) -> None:
         self._complaints.add("frames were lost on the way, or in a full queue", "lost", count)
@@ -300,12 +317,17 @@ class DetectorNode(Node):
                 self._complaints.add(why)
         causes += self._complaints.recent()
         causes += filter(None, [self._objects.memory.unplaced(), self._objects.memory.blind()])
+        if (lag := self._lag.recent()) > self._settings.max_lag:
+            causes.append(f"the bridge is {lag:.1f} s behind its frames")
         values: dict[str, object] = {
+            "lag_ms": f"{lag * 1e3:.0f}",
             "frames_remembered": self._objects.frames,
             **{kind: self._complaints.counts[kind] for kind in KINDS},
             "unanswered": self._unanswered,
         }
         problems = [(DiagnosticStatus.WARN, cause) for cause in dict.fromkeys(causes)]
+        if error := self._objects.memory.unsaved():
+            problems.append((DiagnosticStatus.ERROR, error))
         try_publish(self._diagnostics, diagnosis(self, "detections", problems, values))
 
 

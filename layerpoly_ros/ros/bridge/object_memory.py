@@ -25,6 +25,7 @@ from layerpoly_ros.ros.bridge.world_beliefs import WorldBeliefs
 from layerpoly_ros.ros.messages.frames import result_sensor
 from layerpoly_ros.ros.messages.objects import stamp_to_message
 from layerpoly_ros.ros.messages.serialising import serialised
+from layerpoly_ros.ros.running import parameters
 from layerpoly_ros.ros.transport.qos import DEEP
 from layerpoly_ros.ros.transport.sending import try_publish
 from layerpoly_ros.srv import GetIndividuals
@@ -39,7 +40,7 @@ class Remembering:
     def __init__(
         self, node: Node, model: Model, settings: DetectorSettings, complaints: Complaints
     ) -> None:
-        self.memory = _open(model, settings, node.get_fully_qualified_name(), complaints)
+        self.memory = _open(model, settings, node, complaints)
         self.frames = 0
         self._complaints = complaints
         self._frame_id = settings.map_frame
@@ -95,7 +96,7 @@ class Remembering:
     def skip(self, frame: Mapping[str, Any], header: Header, why: str, kind: str) -> None:
         """Complain of a frame, and answer it with the reason."""
         self._complaints.add(f"skipped a frame: {why}", kind)
-        status = FrameResult.LATE if kind == "late" else FrameResult.REFUSED
+        status = FrameResult.LATE if kind in ("late", "stale") else FrameResult.REFUSED
         self._answer(frame, header, status=status, reason=why)
 
     def _answer(self, frame: Mapping[str, Any], header: Header, **fields: Any) -> None:
@@ -184,10 +185,16 @@ class Remembering:
 
 
 def _open(
-    model: Model, settings: DetectorSettings, node_name: str, complaints: Complaints
+    model: Model, settings: DetectorSettings, node: Node, complaints: Complaints
 ) -> ObjectMemory:
     """A set-up with tracks alone may name relations that the model lacks, and must still start."""
-    options = replace(settings, memory_store=settings.memory_path(node_name))
+    given = parameters.given(node)
+    options = replace(
+        settings,
+        memory_store=settings.memory_path(node.get_fully_qualified_name()),
+        announce_on=settings.announce_on or "announce_on" not in given,
+        announce_near=settings.announce_near or "announce_near" not in given,
+    )
     try:
         return ObjectMemory(model, options, complaints.add)
     except InputError as error:

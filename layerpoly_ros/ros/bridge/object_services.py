@@ -11,7 +11,7 @@ from rclpy.node import Node
 from std_msgs.msg import Header
 
 from layerpoly_ros import msg, srv
-from layerpoly_ros.errors import QueryError, unknown
+from layerpoly_ros.errors import QueryError, Refused, unknown
 from layerpoly_ros.formats.conditions import read_conditions
 from layerpoly_ros.objects import ObjectMemory, RememberedObject
 from layerpoly_ros.ros.bridge.world_beliefs import WorldBeliefs
@@ -54,7 +54,7 @@ class ObjectServices:
         try:
             fill(request, response)
             response.success = True
-        except QueryError as error:
+        except (QueryError, Refused) as error:
             response.message = str(error)
         return response
 

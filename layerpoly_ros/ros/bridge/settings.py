@@ -16,10 +16,15 @@ from layerpoly_ros.settings import setting
 class DetectorSettings(CameraOptions, MemoryOptions):
     """The options of the conversion and of the memory, and those of the node's topics."""
 
+    announce_on: bool = setting(False, "Announce on for tracks. Objects have it unless set false.")
+    announce_near: bool = setting(False, "The same for near.")
     model: str = setting("", "The model file that the layerpoly node has.")
     store: str = setting("", "The layerpoly node's store. The default memory_store is beside it.")
     target: str = setting("layerpoly", "The name of the layerpoly node.")
     reliable: bool = setting(False, "Lose no frame on the way, but hear no best-effort publisher.")
+    max_lag: float = setting(
+        1.0, "Seconds after which a live frame is skipped for newer ones.", range=(0.01, 1e9)
+    )
     max_backlog: int = setting(30, "The most frames of tracks that wait.", range=(1, 5000))
     place_latched: bool = setting(False, "Set this if the place's publisher is transient local.")
     current_map_latched: bool = setting(False, "The same for current_map.")

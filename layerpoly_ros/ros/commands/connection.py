@@ -169,6 +169,14 @@ class RemoteSource:
         return _succeeded(self._connection.call(kind, service, **fields))
 
 
+def ask(connection: Connection, dashboard: Dashboard) -> None:
+    """Fill a dashboard with the present state. What the topics have latched may be older."""
+    beliefs = _succeeded(connection.call(srv.GetBeliefs, "get_beliefs"))
+    structure = _succeeded(connection.call(srv.GetStructure, "get_structure")).structure
+    dashboard.connected, dashboard.structure = True, structure_from_message(structure)
+    dashboard.set_beliefs(beliefs.revision, _beliefs(beliefs.beliefs))
+
+
 def follow(connection: Connection, dashboard: Dashboard) -> None:
     """Keep a dashboard up to date with the node's topics, for as long as the connection spins."""
     node, target = connection.node, connection.target

@@ -48,9 +48,14 @@ def warn_of_strays(node: Node) -> None:
     A shared file may hold other nodes' parameters, so only a near miss is worth a warning.
     """
     names = list(node.get_parameters_by_prefix(""))
-    for given in getattr(node, "_parameter_overrides", ()):  # rclpy has no public way to list them.
-        if not node.has_parameter(given) and get_close_matches(given, names, cutoff=0.75):
-            node.get_logger().warning(f"Ignoring the {unknown('parameter', given, names)}")
+    for name in given(node):
+        if not node.has_parameter(name) and get_close_matches(name, names, cutoff=0.75):
+            node.get_logger().warning(f"Ignoring the {unknown('parameter', name, names)}")
+
+
+def given(node: Node) -> list[str]:
+    """The names of the parameters that the user gave. rclpy has no public way to list them."""
+    return list(getattr(node, "_parameter_overrides", ()))
 
 
 def _declare(node: Node, name: str, default: Any, spec: Field[Any]) -> Any:

@@ -72,6 +72,11 @@ class Inbox(Waitable):
         self._thread = threading.Thread(target=self._relieve, name="inbox", daemon=True)
         self._thread.start()
 
+    @property
+    def waiting(self) -> int:
+        """How many messages queue."""
+        return len(self._queue)
+
     def close(self) -> None:
         """Stop listening, so that publishers see that nobody does. What queues is lost."""
         self._closed.set()
