@@ -39,7 +39,7 @@ def doorways(floor: np.ndarray, cell: float) -> np.ndarray:
         if ahead.any():
             gap = gaps[ahead][abs(gaps[ahead]).argmin()] * heading
             lines[_cells(tip + gap * np.linspace(0, 1, round(2 * abs(gap))))] = True
-    return grown(lines, 1) & floor
+    return np.asarray(grown(lines, 1) & floor)
 
 
 def _cells(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

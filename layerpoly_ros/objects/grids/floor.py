@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from layerpoly_ros.objects.grids.furniture import COUNTER, Furnished, furnished
+from layerpoly_ros.objects.grids.furniture import REACH, Furnished, furnished
 from layerpoly_ros.objects.grids.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from layerpoly_ros.objects.grids.outlines import Polygon, outlines
-from layerpoly_ros.objects.grids.segmentation import FURNITURE, segmented
+from layerpoly_ros.objects.grids.segmentation import segmented
 from layerpoly_ros.objects.grids.shapes import Window, grown
 
 _CELL = 0.05  # Metres. Finer cells are pooled to about this size.
@@ -105,7 +105,7 @@ def _bounds(mask: np.ndarray) -> Window:
 def _explored(grid: Grid) -> np.ndarray:
     """The free cells, less those that only read as free because the grid has no unknown ones.
 
-    Such a grid is free round most of its edge, and inside the outlines of furniture.
+    Such a grid is free round most of its edge.
     """
     free = grid.free
     edge = np.concatenate([free[0], free[-1], free[:, 0], free[:, -1]])
@@ -113,12 +113,7 @@ def _explored(grid: Grid) -> np.ndarray:
         return free
     radius = round(_LEAK / 2 / grid.resolution)
     wide, count = ndimage.label(np.pad(~grown(~free, radius), 1, constant_values=True))
-    if count == 1:
-        return free
-    outside = grown(wide[1:-1, 1:-1] == 1, radius)
-    parts, _ = ndimage.label(free & ~outside)
-    areas = np.bincount(parts[parts > 0]) * grid.resolution**2
-    return np.asarray((areas >= min(areas.max(), FURNITURE))[parts])
+    return free & ~grown(wide[1:-1, 1:-1] == 1, radius) if count > 1 else free
 
 
 def _pooled(grid: Grid) -> Grid:
@@ -126,11 +121,12 @@ def _pooled(grid: Grid) -> Grid:
     free, occupied = _explored(grid), grid.occupied
     window, factor = _bounds(free | occupied), max(int(_CELL / grid.resolution + 0.01), 1)
     cell = grid.resolution * factor
-    margin = (int(2 * COUNTER / cell) + 3) * factor
+    margin = int(REACH / cell) + 3
 
     def anywhere(mask: np.ndarray) -> np.ndarray:
-        mask = np.pad(mask, [(margin, margin + -length % factor) for length in mask.shape])
-        return np.asarray(mask.reshape(len(mask) // factor, factor, -1, factor).any(axis=(1, 3)))
+        mask = np.pad(mask, [(0, -length % factor) for length in mask.shape])
+        blocks = mask.reshape(len(mask) // factor, factor, -1, factor)
+        return np.pad(blocks.any(axis=(1, 3)), margin)
 
     free, occupied = anywhere(free[window]), anywhere(occupied[window])
     # A line could slip between two cells that meet only at a corner.
@@ -138,5 +134,5 @@ def _pooled(grid: Grid) -> Grid:
     below[:, 1:] |= below[:, :-1] & above[:, 1:] & ~above[:, :-1]
     below[:, :-1] |= below[:, 1:] & above[:, :-1] & ~above[:, 1:]
     cells = np.select([occupied, free], [np.int8(OCCUPIED), np.int8(FREE)], np.int8(UNKNOWN))
-    x, y = grid.to_map(np.array([window[1].start, window[0].start]) - margin)
+    x, y = grid.to_map(np.array([window[1].start, window[0].start]) - margin * factor)
     return Grid(cells, cell, (x, y, grid.origin[2]))

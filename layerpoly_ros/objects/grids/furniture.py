@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from layerpoly_ros.objects.grids.segmentation import CLUTTER, WALL
+from layerpoly_ros.objects.grids.segmentation import WALL
 from layerpoly_ros.objects.grids.shapes import (
     Rectangle,
     borders,
@@ -22,8 +22,10 @@ from layerpoly_ros.objects.grids.shapes import (
     widened,
 )
 
-COUNTER = 0.8  # Metres from the floor to the back of a counter.
+_PARTITION = 0.9  # Metres along the shortest wall within a room, which is more than a door's leaf.
+_COUNTER = 0.8  # Metres from the floor to the back of a counter.
 _BED = 2.0  # Metres from the floor to the far corner of a bed.
+REACH = _BED + _COUNTER * 2**0.5  # Metres that a room may extend from its floor.
 
 
 class Furnished(NamedTuple):
@@ -44,12 +46,12 @@ def furnished(floors: np.ndarray, occupied: np.ndarray, cell: float) -> Furnishe
     if not floor.any():
         return Furnished(floors, floor, floor)
     doorways = grown(_seams(floors), WALL / cell)
-    partitions = longer(~floor & ~opened(~floor, WALL / 2 / cell), CLUTTER / cell)
+    partitions = longer(~floor & ~opened(~floor, WALL / 2 / cell), _PARTITION / cell)
     partitions = grown(partitions, 2) & ~floor
     cores, nearest = floors.copy(), floors.copy()
     least = np.full(floors.shape, np.inf)
     for room, bounds in enumerate(ndimage.find_objects(floors), 1):
-        window = widened(bounds, _BED / cell)
+        window = widened(bounds, REACH / cell)
         own, indoors = floors[window] == room, floor[window] & ~doorways[window]
         rectangle = Rectangle.around(own & indoors if (own & indoors).any() else own)
         outside = rectangle.outside(own.shape) * cell
@@ -60,10 +62,10 @@ def furnished(floors: np.ndarray, occupied: np.ndarray, cell: float) -> Furnishe
         nearest[window][cost < least[window]] = room
         np.minimum(least[window], cost, out=least[window])
     # An unknown patch that opens onto one room's floor is that room's, however near another is.
-    reached = spread(floors, ~occupied & (cores == 0) & (nearest > 0), COUNTER / cell)
+    reached = spread(floors, ~occupied & (cores == 0) & (nearest > 0), _COUNTER / cell)
     rooms = np.where(reached > 0, reached, nearest)
     doubtful = (rooms > 0) & ((cores == 0) | (_seams(rooms) & ~floor))
-    faces = spread(floor * (2 - grown(occupied, 2)), rooms > 0, (_BED + COUNTER) * 2 / cell) == 1
+    faces = spread(floor * (2 - grown(occupied, 2)), rooms > 0, REACH * 2 / cell) == 1
     return Furnished(rooms, doubtful, doubtful & (occupied | faces))
 
 
@@ -73,10 +75,10 @@ def _cost(core: np.ndarray, outside: np.ndarray, others: np.ndarray, cell: float
     A side with another room close behind is a bare wall, so what lies past it counts as farther.
     """
     cost, farthest = ndimage.distance_transform_edt(~core) * cell, outside.max(axis=0)
-    cost[(farthest > COUNTER) | (cost > COUNTER * 2**0.5)] = np.inf
+    cost[(farthest > _COUNTER) | (cost > _COUNTER * 2**0.5)] = np.inf
     behind = outside[:, others & (farthest > 0) & (farthest <= WALL)]
     for side in np.flatnonzero(((behind > 0).sum(axis=1) * cell**2) > WALL**2):
-        cost[(outside[side] > WALL / 2) & ~core] += COUNTER
+        cost[(outside[side] > WALL / 2) & ~core] += _COUNTER
     return np.asarray(cost)
 
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import re
 import warnings
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 
 from layerpoly_ros.errors import InputError, quoted, unknown
 from layerpoly_ros.formats.checks import Checks, Mistake
@@ -20,8 +21,9 @@ from layerpoly_ros.settings import Settings
 
 _NEEDED = "image", "resolution", "origin", "negate", "occupied_thresh", "free_thresh"
 _MODES = "trinary", "scale", "raw"
-_FORMATS = "PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF"  # Pillow counts PGM as PPM.
-_UNEXPLORED = 205  # The grey in which map savers draw unknown cells.
+_FORMATS = "PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF"
+_UNEXPLORED, _SEEN = 205, 254  # The greys in which map savers draw unknown and free cells.
+_PGM = re.compile(rb"P([25])" + rb"(?:\s|#[^\r\n]*[\r\n])+([0-9]{1,18})" * 3 + rb"\s")
 
 
 def read_grid(path: FilePath) -> Grid:
@@ -62,7 +64,7 @@ def _grid(checks: Checks, keys: dict[str, Node]) -> Grid:
     cells, unexplored = values[grey], None
     if _mode(keys) != "raw":
         cells[~opaque] = UNKNOWN
-        if values[_UNEXPLORED] == FREE and {0, _UNEXPLORED, 254} == set(_shades(grey)):
+        if values[_UNEXPLORED] == FREE and (grey == _UNEXPLORED).any() and (grey == _SEEN).any():
             unexplored = grey == _UNEXPLORED
             checks.warn(
                 keys["free_thresh"].line,
@@ -70,10 +72,6 @@ def _grid(checks: Checks, keys: dict[str, Node]) -> Grid:
                 "They are left out of the rooms; 0.196 would make them unknown to Nav2 too",
             )
     return Grid(cells, resolution, (origin[0], origin[1], origin[2]), unexplored)
-
-
-def _shades(grey: np.ndarray) -> np.ndarray:
-    return np.flatnonzero(Image.fromarray(grey).histogram())
 
 
 def _mode(keys: dict[str, Node]) -> str:
@@ -114,6 +112,8 @@ def _pixels(folder: Path, node: Node) -> tuple[np.ndarray, np.ndarray]:
         raise Mistake(node.line, "the name of the image is empty")
     path = folder / os.path.expanduser(name)
     try:
+        if (grey := _pgm(path)) is not None:
+            return grey[::-1], np.ones(grey.shape, bool)
         with warnings.catch_warnings():
             warnings.simplefilter("error", Image.DecompressionBombWarning)
             with Image.open(path, formats=_FORMATS) as image:
@@ -126,8 +126,30 @@ def _pixels(folder: Path, node: Node) -> tuple[np.ndarray, np.ndarray]:
                 return both[..., 0], both[..., 1] == 255
     except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         cause = "it has far too many cells for a map"
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         cause = "it is not a PGM, PNG or BMP image"
     except (OSError, ValueError, SyntaxError, EOFError) as error:
         cause = getattr(error, "strerror", None) or str(error)
     raise Mistake(node.line, f"cannot read the image {path}: {cause}")
+
+
+def _pgm(path: Path) -> np.ndarray | None:
+    """The greys, if it is a PGM file. Pillow 9.0 reads no plain one, and scales none."""
+    with path.open("rb") as file:
+        if not (header := _PGM.match(file.read(2**16))):
+            return None
+        form, width, height, white = map(int, header.groups())
+        check_size(width, height)
+        file.seek(header.end())
+        count = width * height
+        if form == 2:
+            words = re.finditer(rb"#[^\r\n]*|(\S+)", file.read(16 * count + 2**16))
+            greys = np.fromiter(islice((float(w[1]) for w in words if w[1]), count), np.float32)
+        else:
+            depth = 1 + (white > 255)
+            greys = np.frombuffer(file.read(count * depth), f">u{depth}")
+    if len(greys) < count:
+        raise ValueError(f"it ends after {len(greys)} of its {count} pixels")
+    if not (white and 0 <= greys.min() <= greys.max() <= white < 2**16):
+        raise ValueError("a grey is outside the range that its header gives")
+    return (greys.astype(np.uint32) * 255 // white).astype(np.uint8).reshape(height, width)

@@ -56,15 +56,15 @@ def _loops(rooms: np.ndarray, room: int) -> list[tuple[np.ndarray, np.ndarray]]:
             sides[x + start[0], y + start[1], heading] = label
     loops: list[tuple[np.ndarray, np.ndarray]] = []
     while sides:
-        side: tuple[int, int, int] | None = next(iter(sides))
-        corners, labels = [], []
-        while side:
+        side, corners, labels = next(iter(sides)), [], []
+        while side in sides:
             x, y, heading = side
             corners.append((x, y))
             labels.append(sides.pop(side))
             x, y = x + _STEPS[heading][0], y + _STEPS[heading][1]
-            onward = ((x, y, (heading + turn) % 4) for turn in (-1, 0, 1))
-            side = next((each for each in onward if each in sides), None)
+            for turn in -1, 0, 1:
+                if (side := (x, y, (heading + turn) % 4)) in sides:
+                    break
         if not loops or any(labels):
             loops.append((np.array(corners), np.array(labels)))
     return loops

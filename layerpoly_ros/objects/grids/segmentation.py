@@ -21,8 +21,9 @@ from layerpoly_ros.objects.grids.shapes import (
 )
 
 WALL = 0.4  # Metres. What is thinner, and long, is a wall. What is thicker may be furniture.
-CLUTTER = 0.6  # Metres. What stands alone and is shorter is no wall, however thin.
-FURNITURE = 6.0  # Square metres of the largest piece.
+_CLUTTER = 0.6  # Metres. What stands alone and is shorter is no wall, however thin.
+_FURNITURE = 6.0  # Square metres of the largest piece.
+_HOLLOW = 3.5  # Square metres inside the outline of a double bed.
 _GAP = 0.25  # Metres. A narrower strip of free cells is a stray laser ray, or a crack.
 _DOOR = 1.8  # Metres across the widest door.
 _NECK = 0.8  # A door is narrower than this share of the rooms on both sides.
@@ -36,6 +37,8 @@ _ENCLOSED = 0.3  # The share of a room's outline that must be occupied.
 def segmented(free: np.ndarray, occupied: np.ndarray, cell: float) -> np.ndarray:
     """Each cell's room, numbered from 1. Furniture that stands alone is part of the floor."""
     floor = opened(free | _standing_alone(~free, cell), _GAP / 2 / cell - 0.01)
+    floor &= ~_hollows(floor, cell)
+    floor |= _standing_alone(~floor, cell)
     distance = ndimage.distance_transform_edt(floor & ~doorways(floor, cell)) * cell
     rooms = spread(_between_necks(_basins(distance), distance), floor, WALL / cell)
     _join_parts(rooms, cell)
@@ -52,14 +55,21 @@ def segmented(free: np.ndarray, occupied: np.ndarray, cell: float) -> np.ndarray
     return np.asarray((np.cumsum(kept) * kept).astype(np.int32)[rooms])
 
 
+def _hollows(floor: np.ndarray, cell: float) -> np.ndarray:
+    """Small patches of floor that no door leads to, such as the inside of a bed's outline."""
+    parts, _ = ndimage.label(floor)
+    areas = np.bincount(parts[floor], minlength=1) * cell**2
+    return np.asarray((areas < min(areas.max(), _HOLLOW))[parts])
+
+
 def _standing_alone(blocked: np.ndarray, cell: float) -> np.ndarray:
     """Obstacles with floor all round that are too short or too stout to be walls."""
     parts, _ = ndimage.label(blocked, EIGHT)
     alone = [False]
     for part, window in enumerate(ndimage.find_objects(parts), 1):
         own = parts[window] == part
-        area, short = own.sum() * cell**2, max(own.shape) * cell <= CLUTTER
-        if short or area > FURNITURE:
+        area, short = own.sum() * cell**2, max(own.shape) * cell <= _CLUTTER
+        if short or area > _FURNITURE:
             alone.append(short)
         else:
             sides = Rectangle.around(own).sides * cell
@@ -134,7 +144,7 @@ def _one_room(rooms: np.ndarray, one: int, other: int, cell: float) -> bool:
     first, second = rooms == one, rooms == other
     both = first | second
     rectangle, area = Rectangle.around(both), np.count_nonzero(both)
-    if rectangle.sides.prod() - area > min(area, 2 * FURNITURE / cell**2):
+    if rectangle.sides.prod() - area > min(area, 2 * _FURNITURE / cell**2):
         return False
     radius = _THICK / 2 / cell
     thin = ~opened(~both, radius) & ~both & grown(first, 2 * radius) & grown(second, 2 * radius)
