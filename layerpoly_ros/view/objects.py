@@ -9,7 +9,7 @@ from layerpoly_ros.view.listing import columns
 from layerpoly_ros.view.text import percent
 
 if TYPE_CHECKING:
-    from layerpoly_ros.objects import Event, Prospect, RememberedObject
+    from layerpoly_ros.objects import Event, Goal, Prospect, RememberedObject
     from layerpoly_ros.objects.places.polygons import Place
 
 _AXES = "     x      y      z"
@@ -26,7 +26,7 @@ def object_lines(objects: Sequence[RememberedObject]) -> list[str]:
             "exists": percent(each.exists),
             _AXES: _point(each.position),
             "last seen": f"{each.last_seen:.1f}",
-            "age": _duration(each.age),
+            "age": duration(each.age),
             "map": each.map,
             "place": each.place,
             "held": "yes" * each.held,
@@ -56,6 +56,11 @@ def prospect_lines(places: Sequence[Prospect]) -> list[str]:
     return columns([("place", "holds one", "seen", "searched", kind), *rows]) if rows else []
 
 
+def goal_text(goal: Goal) -> str:
+    """A pose in metres and radians."""
+    return ", ".join(f"{key} {round(part, 2) + 0.0:.2f}" for key, part in goal._asdict().items())
+
+
 def event_lines(events: Sequence[Event]) -> list[str]:
     """The same for events."""
     rows = [
@@ -66,7 +71,7 @@ def event_lines(events: Sequence[Event]) -> list[str]:
     return columns([("stamp", "id", "class", "change", _AXES, place, ""), *rows]) if rows else []
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     """In the largest unit of which there are two. Nothing for less than a second."""
     unit, length = next((each for each in _UNITS if seconds >= 2 * each[1]), ("s", 1))
     return f"{seconds / length:.0f} {unit}" if seconds >= 1 else ""
