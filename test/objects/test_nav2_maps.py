@@ -154,7 +154,7 @@ def test_the_savers_grey_makes_no_room_even_if_it_reads_as_free(capsys, caplog):
 def test_places_are_read_back_as_they_were_written():
     corners = [(0.0, 1e-7), (1.5, 0.0), (1.0, 2.25)]
     places = {name: Place(corners) for name in ["no", "1", "küche: #2", "a\nb", "<<", "x" * 200]}
-    places["shelf"] = Place(corners, (0.5, 1.0), "null", "first floor")
+    places["shelf"] = Place(corners, (0.5, 1.0), "null", "first floor", ignore=True)
     Path("places.yaml").write_text(places_text(places), encoding="utf-8")
     assert read_places("places.yaml") == places
 
@@ -164,6 +164,7 @@ def test_a_second_run_keeps_what_the_user_wrote(capsys):
     file = Path("places.yaml")
     edited = file.read_text().replace("room1:", "galley:  # Mine.\n    kind: kitchen") + (
         "  shelf: {polygon: [[0, 0], [4, 0], [4, 4], [0, 4]], z: [1, 2]}\n"
+        "  glass: {polygon: [[4, 0], [8, 0], [8, 4], [4, 4]], ignore: true}\n"
         "  rug: [[5, 1], [7, 1], [7, 3], [5, 3]]\n"
         "  mat: [[9, 1], [10, 1], [10, 2], [9, 2]]\n"
         "  room3: {polygon: [[8, 0], [12, 0], [12, 4], [8, 4]], map: attic}\n"
@@ -173,14 +174,14 @@ def test_a_second_run_keeps_what_the_user_wrote(capsys):
     assert main(["places", two_rooms((8.1, 0, 12, 4), (7.9, 1, 8.2, 1.8)), "-o", str(file)]) == 0
     after = read_places(file)
     assert list(after) == [*before, "room1"]
-    assert all(after[name] == before[name] for name in ["shelf", "rug", "mat", "room3"])
+    assert all(after[name] == before[name] for name in ["shelf", "glass", "rug", "mat", "room3"])
     assert after["galley"].kind == "kitchen"
     assert after["galley"].holds((2, 2, 0))
     assert after["room2"].area < before["room2"].area
     assert Path("places.yaml.1.bak").read_text() == edited
     said = capsys.readouterr().out
     assert "kept their names: 'galley', 'room2'\n  new: 'room1'\n" in said
-    assert "left as they were: 'shelf', 'rug', 'mat', 'room3'" in said
+    assert "left as they were: 'shelf', 'glass', 'rug', 'mat', 'room3'" in said
     assert main(["places", "map.yaml", "-o", str(file)]) == 0
     assert read_places(file) == after
     assert not Path("places.yaml.2.bak").exists()
