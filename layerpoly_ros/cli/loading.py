@@ -10,7 +10,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from layerpoly_ros.cli.progress import track, working
-from layerpoly_ros.cli.stores import Inputs, resolved
+from layerpoly_ros.cli.stores import Inputs, check_whole, resolved
 from layerpoly_ros.errors import InputError, NotConverged, Refused, quoted, unknown
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.view.text import counted, printable
@@ -96,7 +96,9 @@ def open_world(args: argparse.Namespace, inputs: Inputs | None = None) -> World:
     with working(f"Loading {args.model}"):
         if isinstance(model, str):
             return World.from_file(model, **settings)
-        return World(model, **settings)
+        world = World(model, **settings)
+        check_whole(world, args.model)
+        return world
 
 
 def replay(world: World, path: str | None) -> Iterator[Outcome]:

@@ -15,6 +15,7 @@ from layerpoly_ros.errors import InputError
 if TYPE_CHECKING:
     from layerpoly_ros.model.schema import Model
     from layerpoly_ros.store import Stored
+    from layerpoly_ros.world import World
 
 BRIDGE = "layerpoly_detections"
 
@@ -87,6 +88,35 @@ def resolved(given: Inputs, objects: bool = False, write: bool = False) -> Itera
         if is_store(inputs.memory_store) and not write:
             inputs.memory_store = copies.of(inputs.memory_store)
         yield inputs
+
+
+def check_whole(world: World, store: str) -> None:
+    """Close a world and raise InputError, if the model that its store gave lacks what it needs.
+
+    A store keeps an influence's table, and not its weights. The tables of the presence variables
+    were made with those weights, so they show whether there were any.
+    """
+    import numpy as np
+
+    from layerpoly_ros.model.presence import class_of, presence_of
+
+    model = world.model
+    keeps = [
+        dict(zip(model.types[relation.roles[role]].attributes[key].states, rows.T, strict=True))
+        for relation in model.relations.values()
+        for (role, key), table in relation.influences.items()
+        if len(table.given) == 1
+        for rows in [presence_of(table).keeps]
+    ]
+    for variable in world.as_network()[0]:
+        kept = 1 - variable.table[:, 0]
+        known = [each[name] for each in keeps if (name := class_of(variable.states)) in each]
+        if known and not any(e.shape == kept.shape and np.allclose(e, kept) for e in known):
+            world.close()
+            raise InputError(
+                f"{store} does not hold the weights of its model's influences: "
+                "give the model file before it"
+            )
 
 
 def _complete(inputs: Inputs, copies: _Copies, named: list[str], write: bool) -> None:

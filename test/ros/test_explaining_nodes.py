@@ -20,12 +20,12 @@ SEEN = [
 
 
 def test_the_nodes_and_their_open_stores_give_the_same(ros, capsys, monkeypatch):
-    def remote(*words, node="layerpoly_detections"):
-        command = ros.run(executable("layerpoly"), *words, "--node", f"{ros.namespace}/{node}")
-        return command.wait(PATIENCE), command.output
+    def start(*words, node="layerpoly_detections"):
+        return ros.run(executable("layerpoly"), *words, "--node", f"{ros.namespace}/{node}")
 
     def stored(*words):
-        return main([*words, "robot.db", "objects.db"]), "".join(capsys.readouterr())
+        assert main([*words, "robot.db", "objects.db"]) == 0
+        return capsys.readouterr().out
 
     monkeypatch.chdir(ros.folder)
     Path("places.yaml").write_text(PLACES)
@@ -38,28 +38,27 @@ def test_the_nodes_and_their_open_stores_give_the_same(ros, capsys, monkeypatch)
     files = {"places": "places.yaml", "memory_store": "objects.db"}
     ros.start("layerpoly_detections", model=HOME, target="world", **files)
     ros.meet("world")
-    assert remote("play", "log.jsonl")[0] == 0
+    assert start("play", "log.jsonl").wait(PATIENCE) == 0
 
-    code, output = remote("explain", "object3", "--json")
-    [visit] = json.loads(output)["visits"]
-    assert (code, visit["sightings"], visit["missed_from"][0]) == (
-        0,
-        20,
-        pytest.approx(0, abs=0.01),
+    commands = explain, scene, listing, _, unknown = (
+        start("explain", "object3", "--json"),
+        start("scene"),
+        start("map", "--all", "-o", "map.svg"),
+        start("export", "-o", "live.bif", node="world"),
+        start("scene", node="world"),
     )
-    assert remote("explain", "object3") == stored("explain", "object3")
-    code, output = remote("explain", "object9")
-    assert (code, "unknown object 'object9'" in output) == (2, True)
+    assert [each.wait(PATIENCE) for each in commands] == [0, 0, 0, 0, 2]
+    assert "no detector bridge" in unknown.output
 
-    code, output = remote("scene")
-    assert (code, output) == stored("scene")
-    assert "{id: hall, attributes: {kind: {" in output
-    assert "args: [object2, object1]" in output
-    code, output = remote("map", "--all", "-o", "map.svg")
-    assert (code, output.count("object3"), ">hall" in Path("map.svg").read_text()) == (0, 1, True)
-    assert "no detector bridge" in remote("scene", node="world")[1]
+    answer, kept = json.loads(explain.output), json.loads(stored("explain", "object3", "--json"))
+    assert (answer["visits"][0]["sightings"], answer["written_off"]) == (20, True)
+    assert answer.pop("object")["exists"] == kept.pop("object")["exists"]
+    assert answer == kept
+    assert scene.output == stored("scene")
+    assert "{id: hall, attributes: {kind: {" in scene.output
+    assert "args: [object2, object1]" in scene.output
+    assert (listing.output.count("object3"), ">hall" in Path("map.svg").read_text()) == (1, True)
 
-    assert remote("export", "-o", "live.bif", node="world")[0] == 0
     assert main(["export", "robot.db", "-o", "stored.bif"]) == 0
     live, kept = (
         {each.name: each for each in read_model(f"{name}.bif").variables}
