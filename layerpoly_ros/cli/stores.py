@@ -14,6 +14,7 @@ from layerpoly_ros.errors import InputError
 
 if TYPE_CHECKING:
     from layerpoly_ros.model.schema import Model
+    from layerpoly_ros.objects.places.polygons import Place
     from layerpoly_ros.store import Stored
     from layerpoly_ros.world import World
 
@@ -126,7 +127,8 @@ def _complete(inputs: Inputs, copies: _Copies, named: list[str], write: bool) ->
     from layerpoly_ros.objects.store.stand_in import stand_ins
     from layerpoly_ros.store.model_record import model_of
 
-    stand_in, places = None, {}
+    stand_in = None
+    places: dict[str, Place] = {}
     if is_store(store := inputs.memory_store) and _is_memory(memory := copies.read(store)):
         stand_in, places = stand_ins(memory, store)
         if named:
