@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
         found = objects.find(
             args.category, args.place, args.near, args.radius, args.top, where=where, map=args.map
         )
-        goals = goals_of(objects, [each.id for each in found])
+        goals = goals_of(args, objects, [each.id for each in found])
     lines = object_lines(found) or ["Nothing of the kind is remembered there."]
     show(args, "objects", found, lines, goals=goals)
     return code

@@ -87,8 +87,15 @@ def _check(args: argparse.Namespace) -> None:
         raise InputError(f"there is no store {quoted(memory_store(args))}")
 
 
-def goals_of(objects: ObjectMap | RemoteObjects, targets: Sequence[str]) -> list[Goal | None]:
-    """The goal of each, or None where there is none, as for a thing that the robot holds."""
+def goals_of(
+    args: argparse.Namespace, objects: ObjectMap | RemoteObjects, targets: Sequence[str]
+) -> list[Goal | None]:
+    """The goal of each, or None where there is none, as for a thing that the robot holds.
+
+    A table shows only the first, and only if there is a grid.
+    """
+    if not args.json:
+        targets = targets[:1] if targets and objects.layout().grid else []
     goals: list[Goal | None] = [None] * len(targets)
     for row, target in enumerate(targets):
         with suppress(QueryError):

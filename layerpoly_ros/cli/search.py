@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with open_objects(args) as (objects, code):
         found = objects.search(args.category, args.top)
-        goals = goals_of(objects, [each.place for each in found])
+        goals = goals_of(args, objects, [each.place for each in found])
     lines = prospect_lines(found) or ["No place is known: see --places and --grid."]
     show(args, "places", found, lines, goals=goals)
     return code

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from layerpoly_ros.errors import QueryError, quoted, unknown
 from layerpoly_ros.objects.answers import Layout, RememberedObject
 from layerpoly_ros.objects.places.goals import Goal, Goals
+from layerpoly_ros.objects.places.housing import Housing
 from layerpoly_ros.objects.places.search import Prospect
 from layerpoly_ros.objects.queries import Beliefs, Queries
 
@@ -17,6 +18,7 @@ class Navigation(Queries):
     """More questions, which change nothing."""
 
     _goals: Goals
+    _housing: Housing
     _grid_revisions: dict[str, int]  # By map, as `Plan.floors`.
 
     def goal(self, target: Target, beliefs: Beliefs | None = None) -> tuple[Goal, str]:
@@ -59,6 +61,10 @@ class Navigation(Queries):
         on = (self.places[place].map if place in self.places else "") or self.current_map
         if not self._coverage.areas(place):
             raise QueryError(f"{quoted(place)} has no polygon, and no view from it is known")
+        if place in self._housing.found and not self._plan.floor(on):
+            raise QueryError(
+                f"a goal in {quoted(place)} needs the grid: give `grid`, or publish it"
+            )
         if (goal := self._goals.for_place(place, on)) is None:
             raise QueryError(f"the robot fits nowhere in {quoted(place)}: see robot_radius")
         return goal, on

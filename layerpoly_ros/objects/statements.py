@@ -11,7 +11,6 @@ from layerpoly_ros.errors import QueryError, Refused, quoted, unknown
 from layerpoly_ros.geometry.gaussians import ZERO, Point
 from layerpoly_ros.objects.answers import RememberedObject
 from layerpoly_ros.objects.navigation import Navigation
-from layerpoly_ros.objects.places.housing import Housing
 from layerpoly_ros.objects.things import corrections
 from layerpoly_ros.objects.tracking import carrying
 from layerpoly_ros.objects.tracking.track import Track
@@ -22,8 +21,6 @@ class Statements(Navigation, ABC):
 
     One that the store cannot take raises Refused.
     """
-
-    _housing: Housing
 
     def rename(self, name: str, category: str) -> RememberedObject:
         """Say what an object is, whatever the detector calls it. Raises QueryError."""

@@ -38,7 +38,13 @@ def check_python(text, names):
 
 
 @pytest.mark.parametrize(
-    "pages", [("tutorial.md", "queries.md"), ("objects.md",), ("history.md",), ("things.md",)]
+    "pages",
+    [
+        ("tutorial.md", "queries.md"),
+        ("objects.md", "explaining.md"),
+        ("history.md",),
+        ("things.md",),
+    ],
 )
 def test_the_pages_print_what_they_say(pages, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -95,6 +95,14 @@ def test_nothing_is_missed_through_a_wall(grid, x):
     assert not robot.believed()
 
 
+def test_a_line_that_grazes_a_door_jamb_misses_nothing(grid):
+    robot = Robot({"grid": grid})
+    robot.look([thing(5.0, 0.95)], 20, x=3.3, y=0.95)
+    robot.time += 20
+    robot.look([], 150, x=2.9, y=0.95)
+    assert len(robot.believed()) == 1
+
+
 def test_a_thing_is_missed_through_an_open_door(grid):
     robot = Robot({"grid": grid})
     robot.look([thing(5.0, 1.35)], 20, x=3.3, y=1.35)
@@ -181,6 +189,8 @@ def test_rooms_keep_names_things_and_looks_while_the_map_grows_and_over_a_restar
 
     later = Robot(options, robot.world)
     assert later.map.search("cup") == [pytest.approx(each, abs=1e-4) for each in answers]
+    with pytest.raises(QueryError, match="a goal in 'the galley' needs the grid"):
+        later.map.goal("the galley")
     later.map.set_grid(flat(WEST, EAST, FAR))
     assert rooms(later) == names == set(later.map.layout().places)
     assert [each.change for each in later.map.history()] == ["appeared"]
@@ -205,6 +215,9 @@ def test_a_place_that_is_deleted_from_the_file_gives_up_its_things(places, tmp_p
     robot = Robot(options)
     robot.look([CUP], 20)
     robot.map.close()
+    with Robot({**options, "places": ""}, robot.world).map as forgetful:
+        assert [each.place for each in forgetful.objects()] == ["kitchen"]
+        assert forgetful.layout().places == robot.map.layout().places
     (tmp_path / "places.yaml").write_text("places: {office: [[0, 1], [4, 1], [4, 4]]}")
     later = Robot(options, robot.world)
     assert later.believed()["object1"].place == ""
@@ -277,7 +290,7 @@ def test_without_a_grid_a_goal_is_where_the_thing_was_seen_from(places):
     assert faces(goal, 2, 0)
     told = robot.map.goal(robot.map.add("book", (3.3, -0.6, 1)))
     assert told == pytest.approx((2.5, -0.6, 0))
-    assert robot.map.goal("office").y > 0.5
+    assert robot.map.goal("office").y >= 0.8
     with pytest.raises(QueryError, match="unknown object or place 'ofice'; did you mean 'office'"):
         robot.map.goal("ofice")
     robot.map.pick_up("object1")
@@ -335,6 +348,8 @@ def test_the_commands_give_a_goal_with_every_answer(grid, tmp_path, capsys):
     assert run("find", "cup", *files, "--option", store)["objects"][0]["goal"] == wanted
     for each in run("search", "bed", *files)["places"]:
         assert each["goal"] == pytest.approx(robot.map.goal(each["place"])._asdict())
+    assert main(["find", "cup", *files, "--grid", grid]) == 0
+    assert "The goal for the first is x 1.2" in capsys.readouterr().out
     run("correct", str(HOME), "--option", store, "--rename-place", room_at(robot, 0, 0), "den")
     assert run("find", "cup", str(HOME), "--option", store)["objects"][0]["place"] == "den"
 

@@ -39,7 +39,7 @@ def test_a_bridge_that_falls_behind_says_so_and_takes_fresh_frames(ros):
     results = ros.listen(FrameResult, f"{BRIDGE}/frame_results")
     publisher = ros.publisher(DetectorFrame, "detector_frames")
     sightings = [
-        {"position": [3, row % 20 / 4, row // 20 / 4], "scores": {"cup": 0.9}} for row in range(400)
+        {"position": [3, row % 20, row // 20], "scores": {"cup": 0.9}} for row in range(200)
     ]
     frame = {"stamp": 0, "pose": [0, 0, 0, 0, 0, 0, 1], "sightings": sightings, "map": "a"}
     message, count = frame_to_message(frame), 150
@@ -54,8 +54,8 @@ def test_a_bridge_that_falls_behind_says_so_and_takes_fresh_frames(ros):
     assert results[-1].status == FrameResult.REMEMBERED
     status, values = ros.diagnosis(lambda _, values: values["stale"] == str(len(stale)))
     assert status.level == DiagnosticStatus.WARN
-    assert "max_lag" in status.message
-    assert "lag_ms" in values
+    assert "behind its frames" in status.message
+    assert int(values["lag_ms"]) > 300
 
 
 def test_only_live_frames_with_newer_ones_behind_them_are_stale():

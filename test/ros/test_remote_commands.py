@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 from core_helpers import frustrated
-from ros_harness import PATIENCE, executable
+from ros_harness import LATCHED, PATIENCE, executable
 
 from layerpoly_ros.cli.main import main
 from layerpoly_ros.msg import Beliefs
@@ -74,6 +74,7 @@ def test_a_played_log_gives_the_answers_of_the_files(ros, command):
         assert command(name, *words) == (0, command(name, ROOM, log, *words)[1], "")
 
     code, out, err = command("watch", "CATEGORY")
+    assert (code, err) == (0, "")
     assert [line.split()[0] for line in out.splitlines() if "█" in line] == [
         "a.category",
         "b.category",
@@ -159,3 +160,14 @@ def test_an_answer_that_did_not_converge_says_so(ros, command):
     assert json.loads(command("joint", "--of", "0", "--json")[1])["converged"] is False
     ros.until(lambda: beliefs and beliefs[-1].revision == result.revision)
     assert "Warning" not in node.output
+
+
+def test_watch_once_shows_the_present_though_the_topic_has_latched_the_past(ros, command):
+    ros.start_layerpoly(ROOM, publish_rate=0.01)
+    heard = ros.listen(Beliefs, "layerpoly/beliefs", LATCHED)
+    ros.until(lambda: heard)
+    ros.apply(individuals=[{"id": "a", "type": "object"}])
+    code, out, _ = command("watch")
+    assert not heard[-1].beliefs
+    assert code == 0
+    assert "a.category" in out

@@ -141,7 +141,11 @@ class Goals:
             if rooms := [plan.places[e] for e in near if e != name and name in plan.within(e)]:
                 areas, low, high = areas + rooms, low - _REACH / 2, high + _REACH / 2
         spots = _lattice(low, high, max(_STEP, (high - low).max() / _ACROSS))
-        return np.compress(np.any([each.covers(spots) for each in areas], axis=0), spots, axis=0)
+        # With no grid, the outline stands for the walls.
+        radius = 0.0 if self._plan.floor(on) else self._options.robot_radius
+        rim = {(radius * a, radius * b) for a in (-1, 1) for b in (-1, 1)}
+        inside = [np.all([each.covers(spots + at) for at in rim], axis=0) for each in areas]
+        return np.compress(np.any(inside, axis=0), spots, axis=0)
 
     def _standing(self, spots: np.ndarray, on: str, near: Point) -> tuple[np.ndarray, np.ndarray]:
         """The spots where the robot fits, and how far each falls short.

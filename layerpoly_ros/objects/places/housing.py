@@ -11,7 +11,7 @@ from layerpoly_ros.errors import QueryError, Refused, quoted, unknown
 from layerpoly_ros.objects.grids.naming import named
 from layerpoly_ros.objects.places.coverage import Coverage
 from layerpoly_ros.objects.places.plan import Plan, front
-from layerpoly_ros.objects.places.polygons import Place, span
+from layerpoly_ros.objects.places.polygons import Place, outline, span
 from layerpoly_ros.objects.places.rooms import Rooms
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
@@ -21,6 +21,13 @@ if TYPE_CHECKING:
     from layerpoly_ros.objects.grids.floor import Floor
 
 _SEVERAL = 5  # Things outside every place, before the places are doubted.
+
+
+def stored_place(row: Mapping[str, Any]) -> Place:
+    """The place in one of the rows of `Housing`."""
+    place = Place(**row.get("drawn", row))
+    corners = outline([(x, y) for x, y in place.polygon])
+    return place._replace(polygon=corners, z=(place.z[0], place.z[1]))
 
 
 class Housing:
@@ -46,28 +53,24 @@ class Housing:
         return self._rows
 
     def restore(self, rows: Mapping[str, Any]) -> None:
-        """Take up the rooms that were found, before what is known of them."""
+        """Take up the stored rooms, unless a file has others. So forgetting the file loses none."""
         if self._finds:
-            self._redraw(
-                {
-                    name: Place([(x, y) for x, y in row["polygon"]], map=row["map"])
-                    for name, row in rows.items()
-                    if "polygon" in row and name not in self._drawn
-                }
-            )
+            stored = {name: stored_place(row) for name, row in rows.items()}
+            self._redraw({k: e for k, e in stored.items() if not (e.ignore or k in self._drawn)})
 
     def _redraw(self, found: dict[str, Place]) -> None:
-        self._found = found
+        self.found = found
         self._plan.redraw({**found, **self._drawn})
         self._rooms.redraw(self._plan.places)
         self._rows: dict[str, dict[str, Any]] = {
             name: {"drawn": each._asdict()} for name, each in self._drawn.items()
         }  # For reading the store without the file.
-        self._rows.update((k, {"polygon": e.polygon, "map": e.map}) for k, e in found.items())
+        self._rows.update((name, each._asdict()) for name, each in found.items())
 
     def release(self, places: Iterable[str]) -> list[Track]:
-        """Let go of those of some earlier places that are no more. Gives all that were in them."""
-        gone = {e for e in places if e not in self._plan.places and e not in self._coverage.named}
+        """Let go of those of some earlier places that others have replaced. Gives their things."""
+        kept = {*self._plan.places, *self._coverage.named}
+        gone = set(places) - kept if self._plan.areas else ()
         return [track for place in sorted(gone) for track in self._hand_over(place, "")]
 
     def set_floor(self, floor: Floor, on: str) -> list[Track]:
@@ -75,9 +78,9 @@ class Housing:
         self._plan.floors[on] = floor
         if not self._finds:
             return []
-        old = {name: each.polygon for name, each in self._found.items() if each.map == on}
+        old = {name: each.polygon for name, each in self.found.items() if each.map == on}
         taken = {*self._plan.areas, *self._coverage.named, *self._rooms.retiring} - old.keys()
-        others = {name: each for name, each in self._found.items() if name not in old}
+        others = {name: each for name, each in self.found.items() if name not in old}
         new = {name: Place(each, map=on) for name, each in named(floor.rooms, old, taken).items()}
         self._redraw({**others, **new})
         self._coverage.redraw()
@@ -87,8 +90,8 @@ class Housing:
         """Give a room that was found another name. Gives its things. Raises QueryError."""
         if place in self._drawn:
             raise QueryError(f"{quoted(place)} is from the places file, so rename it there")
-        if place not in self._found:
-            raise QueryError(unknown("room", place, self._found))
+        if place not in self.found:
+            raise QueryError(unknown("room", place, self.found))
         try:
             name = fields.name(name, "a name")
         except Refused as refusal:
@@ -99,7 +102,7 @@ class Housing:
             raise QueryError(f"the name {quoted(name)} is empty, or has the form of an object's id")
         if name in self._plan.areas or name in self._coverage.named:
             raise QueryError(f"there is a place {quoted(name)} already")
-        self._redraw({name if key == place else key: each for key, each in self._found.items()})
+        self._redraw({name if key == place else key: each for key, each in self.found.items()})
         return self._hand_over(place, name)
 
     def rehouse(self, tracks: Iterable[Track]) -> list[Track]:
@@ -144,7 +147,7 @@ class Housing:
         """What hangs on a wall is in the room that it was seen from."""
         plan, position = self._plan.on(track.map), track.position
         place = plan.place_of(position, track.thing.place)
-        if place in self._found and self._found[place].borders(position):
+        if place in self.found and self.found[place].borders(position):
             return plan.place_of((*front(track, track.seen_from), position[2]), "") or place
         return place
 

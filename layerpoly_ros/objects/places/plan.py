@@ -108,15 +108,18 @@ class Plan:
     def walled(
         self, on: str, viewpoint: Point, things: Sequence[Located], seen_from: Sequence[Point]
     ) -> list[bool]:
-        """Whether a wall hides each thing of the map `on` from a viewpoint.
+        """Whether a wall may hide each thing of the map `on` from a viewpoint.
 
-        With no grid, it does if the viewpoint is in neither the thing's place nor the one that the
-        thing was seen from.
+        A line that grazes a jamb is no proof of a view, since the pose and the grid both err. With
+        no grid, a thing is hidden unless the viewpoint is in its place, or where it was seen from.
         """
         pairs = list(zip(things, seen_from, strict=True))
         if pairs and (floor := self.floor(on)):
             fronts = np.array([front(*pair) for pair in pairs])
-            return list(floor.walled(np.array(viewpoint[:2]), fronts))
+            rays = fronts - viewpoint[:2]
+            aside = rays[:, ::-1] * [-1, 1] / (np.hypot(*rays.T)[:, None] + 1e-9)
+            shifts = np.multiply.outer([-MOST_DRIFT, 0, MOST_DRIFT], aside)
+            return list(map(any, floor.walled(shifts + viewpoint[:2], shifts + fronts).T))
         if not (pairs and (plan := self.on(on)).places):
             return [False] * len(pairs)
         here = plan.place_of(viewpoint, "")
@@ -129,9 +132,10 @@ class Plan:
         """Whether each is in an area to ignore, or is a reflection: seen behind a grid's wall."""
         areas = self.on(on).ignored
         found = [any(area.holds(each.position) for area in areas) for each in things]
-        if viewpoint is None or not self.floor(on):
+        if viewpoint is None or not (things and (floor := self.floor(on))):
             return found
-        behind = self.walled(on, viewpoint, things, [viewpoint] * len(things))
+        fronts = np.array([front(each, viewpoint) for each in things])
+        behind = floor.walled(np.array(viewpoint[:2]), fronts).tolist()
         return [a or b for a, b in zip(found, behind, strict=True)]
 
 

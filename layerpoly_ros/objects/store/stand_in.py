@@ -9,6 +9,7 @@ import numpy as np
 
 from layerpoly_ros.errors import InputError
 from layerpoly_ros.model.schema import Attribute, IndividualType, Model, RelationType, Table
+from layerpoly_ros.objects.places.housing import stored_place
 from layerpoly_ros.objects.places.polygons import Place
 from layerpoly_ros.objects.store import editing, migrations
 from layerpoly_ros.store import Stored
@@ -48,8 +49,7 @@ def _even(states: Sequence[str]) -> Attribute:
 
 def _places(tables: Tables) -> dict[str, Place]:
     if rows := tables.get("places"):
-        drawn = {name: Place(**row["drawn"]) for name, row in rows.items() if "drawn" in row}
-        return {name: each._replace(z=(each.z[0], each.z[1])) for name, each in drawn.items()}
+        return {name: stored_place(row) for name, row in rows.items() if "drawn" in row}
     places = {}  # An older store has the outlines of those that were looked at.
     for name, row in tables["coverage"].items():
         if row["areas"] and not row["named"]:
