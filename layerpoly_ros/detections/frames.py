@@ -128,14 +128,21 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
         except Unusable as reason:
             best = max(scores, key=lambda pair: pair[1], default=("", 0))[0]
             what = f"a sighting of {quoted(best)}" if best else "a sighting"
-            warnings.append(f"skipped {what} from {quoted(sensor)}: {reason}")
+            warnings.append(f"skipped {what} from {called(sensor)}: {reason}")
         except Refused as refusal:
             raise Refused(f"sightings[{row}]: {refusal}") from None
     points = [each.position for each in sightings.values() if each.ranged]
     astray = view and points and not view.holds(points[0])
     if view and astray and (cause := units.of_positions(points, view)):
-        warnings.append(f"the sightings of {quoted(sensor)} {cause}")
+        warnings.append(f"the sightings of {called(sensor)} {cause}")
     return Checked(frame, sensor, sightings, readings, len(items), warnings)
+
+
+def called(sensor: str) -> str:
+    """A frame's sensor, for a message. It may have no name, or only that of its detector."""
+    if sensor.startswith(" ("):
+        return f"the detector {quoted(sensor[2:-1])}"
+    return quoted(sensor) if sensor else "the sensor"
 
 
 def _sighting(

@@ -16,7 +16,7 @@ import numpy as np
 
 from layerpoly_ros.detections import units
 from layerpoly_ros.detections.announcer import relation_id
-from layerpoly_ros.detections.frames import Checked, Frame, parse_frame
+from layerpoly_ros.detections.frames import Checked, Frame, called, parse_frame
 from layerpoly_ros.detections.pooling import SILENT
 from layerpoly_ros.detections.scores import plain
 from layerpoly_ros.errors import InputError, Refused, listed, quoted
@@ -177,7 +177,7 @@ class ObjectMemory(Statements):
             self._warn(text)
         clock = self._tracker.sensors[sensor].clock
         if cause := units.of_intervals(clock.latest - clock.previous, self._gap):
-            self._warn(f"the stamps of {quoted(sensor)} {cause}")
+            self._warn(f"the stamps of {called(sensor)} {cause}")
         self._gap = clock.latest - clock.previous
         if checked.frame.classes:
             labels = frozenset(map(self.words.spelling, checked.frame.classes))
@@ -267,7 +267,7 @@ class ObjectMemory(Statements):
                 try:
                     readings.append(attributes.read(item))
                 except Refused as refusal:
-                    self._warn(f"skipped a reading from {quoted(checked.frame.sensor)}: {refusal}")
+                    self._warn(f"skipped a reading from {called(checked.frame.sensor)}: {refusal}")
             if readings and (track := tracks.get(row)):
                 attributes.note(track.thing, self.words.name(track.number), readings, self.now)
                 self._announcer.changed(track.number)

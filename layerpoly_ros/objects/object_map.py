@@ -72,9 +72,8 @@ class ObjectMap:
         """Take in a frame, or raise Refused and change nothing. Gives each sighting's object."""
         before = self.memory.now
         names = self.memory.observe(frame, place, self._belief)
-        # A slow detector's stamp would take the world's clock back, and count that time twice.
-        if self._timed and self.memory.now > before and self.memory.events.stamp > 0:
-            self.world.expire(self.memory.events.stamp)
+        if self._timed and self.memory.now > before and (stamp := self.memory.stamp()) > 0:
+            self.world.expire(stamp)
         self._feed()
         return names
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from layerpoly_ros.detections.frames import called
 from layerpoly_ros.detections.scores import plain
 from layerpoly_ros.errors import QueryError, Refused, listed, quoted, unknown
 from layerpoly_ros.geometry import gaussians
@@ -76,11 +77,15 @@ class Queries:
             return f"{what}: it may be under way, and only a depth can place what moves"
         return f"{what}: the camera stands still or only turns. Move it sideways, or give depths"
 
+    def stamp(self) -> float:
+        """The time for a world: the first frame's stamp, and all that has passed since."""
+        return self.now - self._tracker.epoch
+
     def blind(self) -> str:
         """Why misses are not being counted, or "" if they are."""
         runs = ((name, each.blindness) for name, each in self._tracker.sensors.items())
         causes = (
-            f"{quoted(sensor)} has missed several known things together, "
+            f"{called(sensor)} has missed several known things together, "
             + (
                 "and sees only new ones: its pose may be wrong, or in another map"
                 if each.sees_others

@@ -70,6 +70,12 @@ class State:
         if self.network.timed and self.timeline.now != self.clock.age:
             self.timeline.move_to(self.clock.age)
 
+    def postpone(self, since: float, leap: float) -> None:
+        """A leap has been borne out, so what was said while it was in doubt came after it."""
+        types, individuals = self.model.types, self.entities.individuals
+        self.expiry.postpone(since, leap, lambda name: types[individuals[name].type].forget_after)
+        self.waiting.deadlines.postpone(since, leap, lambda _: self.settings.waiting_timeout)
+
     def note_departure(self, name: str) -> None:
         """Remember for a while that `name` has gone, so that a second `remove` does not wait."""
         self.undo.set(self, "departures", self.departures + 1)

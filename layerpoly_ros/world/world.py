@@ -83,7 +83,7 @@ class World:
         """Apply an update whole, or raise Refused and change nothing.
 
         `now` is the time in seconds, for expiry, where 0 is a clock that has not started.
-        Without it, the latest stamp so far is used.
+        Without it, the update's stamp is used, unless that is late.
         """
         cycle = self._cycle
         source, seq = self._parser.number(update)
@@ -94,9 +94,7 @@ class World:
             parsed = self._parser.parse(update, source, seq)
             if now is not None:
                 return cycle.apply(parsed, seconds(now, "now") or None)
-            if parsed.stamp is None:
-                return cycle.apply(parsed, None)
-            return cycle.apply(parsed, max(parsed.stamp, cycle.state.clock.time or 0.0))
+            return cycle.apply(parsed, parsed.stamp, source)
         except Refused:
             if seq:
                 cycle.note_refused(source, seq)

@@ -245,7 +245,7 @@ def test_a_clock_that_glitches_or_restarts_does_not_silence_its_sensor():
     robot.map.observe({**robot.frame([]), "stamp": robot.time + 3600})
     assert robot.look([CUP]) == ["object1"]
     robot.time = 0
-    for _ in range(99):
+    for _ in range(40):
         with pytest.raises(LateFrame):
             robot.look([])
     robot.look([], 20)

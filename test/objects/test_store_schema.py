@@ -21,10 +21,11 @@ SCHEMAS = {name: each for name, each in vars(schema).items() if isinstance(each,
 NOT_IN_THE_ROW = {
     "TRACK": {"gate", "visits"},
     "SENSOR": {"clock", "blindness"},
+    "CLOCK": {"boot"},
     "EXISTENCE": {"half_life"},
     "CLASS_MOTION": {"prior"},
 }
-PASSING = {"gate", "blindness"}
+PASSING = {"gate", "blindness", "boot"}
 
 
 def busy_day(options):

@@ -31,6 +31,8 @@ def upgraded(stored: Stored, classes: Sequence[str], store: str) -> Tables:
         _to_format_3(tables)
     if version(tables) < 4:
         _to_format_4(tables)
+    if version(tables) < 5:
+        _to_format_5(tables)
     tables["counters"]["format"] = FORMAT
     return tables
 
@@ -195,6 +197,17 @@ def _to_format_4(tables: Tables) -> None:
         hearsay = "added" if thing["given_class"] else "adopted"
         row["static"]["hearsay"] = "" if row["sightings"] else hearsay
         row["existence"]["misses"] = 0
+
+
+def _to_format_5(tables: Tables) -> None:
+    """Format 4 has no debts. A clock with an offset above 0 had stepped back by that much."""
+    counters = tables["counters"]
+    now = counters["now"]
+    counters["epoch"] = now - counters.get("stamp", now) if tables["clocks"] else 0.0
+    for row in tables["clocks"].values():
+        heard = min(row["latest"] + row["offset"], now)
+        row.update(debt=max(row["offset"], 0.0), heard=heard, doubted=math.inf)
+        row.update(late=0, first_late=-math.inf)
 
 
 def _rename(row: Row, keys: Mapping[str, str]) -> None:

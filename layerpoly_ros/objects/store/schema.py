@@ -14,13 +14,13 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from layerpoly_ros.clocks import SourceClock
 from layerpoly_ros.detections.pooling import Pool
 from layerpoly_ros.objects.sync.announcer import Account
 from layerpoly_ros.objects.things.attributes import Observed
 from layerpoly_ros.objects.things.history import MOST_EVENTS
 from layerpoly_ros.objects.things.thing import PooledReadings, Thing
 from layerpoly_ros.objects.tracking.class_motion import ClassMotion
-from layerpoly_ros.objects.tracking.clock import SensorClock
 from layerpoly_ros.objects.tracking.detection_probability import LOOKS
 from layerpoly_ros.objects.tracking.existence import Existence
 from layerpoly_ros.objects.tracking.motion import ConstantVelocityFilter, StaticFilter
@@ -31,7 +31,7 @@ from layerpoly_ros.objects.tracking.triangulation import Baseline
 from layerpoly_ros.objects.tracking.visits import VisitRecord, Visits
 from layerpoly_ros.store.tables import folded
 
-FORMAT = 4
+FORMAT = 5
 Row = dict[str, Any]
 T = TypeVar("T")
 
@@ -223,11 +223,15 @@ VISITS = Schema(  # A track's. They have a table of their own, which is written 
     Visits, records=VISIT.listed("records"), other_misses="other_misses", presumed="presumed"
 )
 CLOCK = Schema(
-    SensorClock,
+    SourceClock,
     latest="latest",
     previous="previous",
     offset="offset",
+    debt="debt",
+    heard="heard",
+    doubted="doubted",
     late="late",
+    first_late="first_late",
     latest_late="latest_late",
 )
 LABEL_STATISTICS = Schema(

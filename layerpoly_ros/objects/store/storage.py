@@ -165,6 +165,7 @@ class Storage:
             "counters": {
                 "format": schema.FORMAT,
                 "now": tracker.now,
+                "epoch": tracker.epoch,
                 "last_number": tracker.last_number,
                 "stamp": self._history.stamp,
                 "map": tracker.map,
@@ -195,7 +196,7 @@ class Storage:
             row = tables["sensors"].get(name)
             tracker.sensors[name] = sensor = schema.SENSOR.read(row) if row else SensorModel()
             sensor.clock = schema.CLOCK.read(clock)
-        tracker.map = counters.get("map", "")
+        tracker.map, tracker.epoch = counters.get("map", ""), counters["epoch"]
         for label, row in tables["classes"].items():
             prior = tracker.class_motion(label).prior
             tracker.class_motions[label] = replace(schema.CLASS_MOTION.read(row), prior=prior)

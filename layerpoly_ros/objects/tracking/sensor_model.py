@@ -10,10 +10,10 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from layerpoly_ros.clocks import SourceClock
 from layerpoly_ros.geometry.gaussians import ZERO, Point, greater, lesser
 from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.blindness import Blindness
-from layerpoly_ros.objects.tracking.clock import SensorClock
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
 from layerpoly_ros.objects.tracking.measurement import Measurement
 
@@ -64,7 +64,7 @@ class LabelStatistics:
 class SensorModel:
     """One viewpoint's record."""
 
-    clock: SensorClock = field(default_factory=SensorClock)
+    clock: SourceClock = field(default_factory=SourceClock)
     blindness: Blindness = field(default_factory=Blindness)  # It is not stored.
     map: str = ""  # That of its last frame, to which its `pose_correction` belongs.
     last_registered: float = -math.inf  # When things last bore out its `pose_correction`.

@@ -23,7 +23,14 @@ from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.detections.scores import plain
 from layerpoly_ros.geometry.gaussians import Point, greater, lesser, scaled
 from layerpoly_ros.objects.places.plan import Plan
-from layerpoly_ros.objects.tracking import association, carrying, merging, updating, visibility
+from layerpoly_ros.objects.tracking import (
+    association,
+    carrying,
+    clock,
+    merging,
+    updating,
+    visibility,
+)
 from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.blindness import Blindness
 from layerpoly_ros.objects.tracking.class_motion import ClassMotion
@@ -52,6 +59,7 @@ class Tracker:
         self._plan, self._parameters, self._warn = plan, parameters, warn
         self._moving = set(map(plain, parameters.moving_classes))
         self.now = -math.inf
+        self.epoch = 0.0  # How far `now` was ahead of the first stamp.
         self.last_number = 0
         self.map = ""  # That of the latest frame.
         self.track_table = TrackTable(max_objects)
@@ -63,10 +71,12 @@ class Tracker:
     def advance(self, frame: Frame) -> float:
         """Move time on to a frame, or raise LateFrame. Gives the time since its sensor's last."""
         sensor = self.sensors.get(frame.sensor) or SensorModel()
-        self.now, interval = sensor.clock.advance(frame.sensor, frame.stamp, self.now)
+        clocks = [each.clock for each in self.sensors.values()]
+        self.now, interval = clock.advance(sensor.clock, frame, self.now, clocks, self._warn)
         if not self.sensors:  # What was adopted or added before any frame had no map to be in.
             for track in self.track_table.on(""):
                 track.map = frame.map
+            self.epoch = self.now - frame.stamp
         self.sensors.pop(frame.sensor, None)
         if self.sensors or interval < math.inf:
             sensor.translation_variance = lesser(

@@ -120,7 +120,7 @@ class Remembering:
         if update.keys() == {"observations"} and any(
             words.number(name) and key in words.attributes.changing for name, _, key in named
         ):
-            return lambda: self._now() - since > VISIT_GAP
+            return lambda: abs(self._now() - since) > VISIT_GAP
         return None
 
     def _now(self) -> float:

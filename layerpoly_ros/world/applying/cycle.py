@@ -10,19 +10,23 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from layerpoly_ros.errors import InputError, Refused, listed
+from layerpoly_ros.clocks import how_set
+from layerpoly_ros.errors import InputError, Refused, listed, quoted
 from layerpoly_ros.model.schema import Model
+from layerpoly_ros.repeats import Repeats, unnumbered
 from layerpoly_ros.settings import Settings
 from layerpoly_ros.store import Journal, model_record
 from layerpoly_ros.world.applying.refusals import FAILURES, reason
 from layerpoly_ros.world.applying.transaction import Transaction
 from layerpoly_ros.world.editing import opening
+from layerpoly_ros.world.holding.deadlines import Step
 from layerpoly_ros.world.holding.waiting import Entry
 from layerpoly_ros.world.parts import State
 from layerpoly_ros.world.reading.items import Update, describe, to_plain
@@ -31,6 +35,8 @@ from layerpoly_ros.world.saving import replay, snapshot
 
 T = TypeVar("T")
 _NAMED = 5  # items that a result's reason names before it only counts
+_LOG = logging.getLogger(__name__)
+_QUIET_SECONDS, _MOST_ALIKE = 10.0, 10
 
 
 class Cycle:
@@ -41,6 +47,7 @@ class Cycle:
         self._structure_base = 0
         self.fadings = 0  # Moves of the clock that moved beliefs, and were no change.
         self._unsaved_time = False
+        self._repeats = Repeats(_QUIET_SECONDS, _MOST_ALIKE)
         self.state = State(model, settings)
         self.journal: Journal | None = None
         if settings.store:
@@ -65,20 +72,18 @@ class Cycle:
             take = None if self.state.undo.mark() else self._snapshot
             self.journal.close(take, moved_on=self._unsaved_time)
 
-    def apply(self, update: Update, now: float | None) -> Result:
-        """Apply an update that is no repeat."""
+    def apply(self, update: Update, now: float | None, source: str | None = None) -> Result:
+        """Apply an update that is no repeat. With a `source`, `now` is that one's stamp."""
         state = self.state
 
         def change() -> Result:
             before = _work(state)
             transaction = Transaction(state)
-            if now is not None:
-                state.clock.advance(now)
-                state.keep_time()
+            step = None if now is None else self._keep_time(now, source)
             transaction.expire()
             waiting = transaction.apply(update)
             missed = state.sources.note(update.source, update.seq) if update.seq else 0
-            self._record(transaction, update)
+            self._record(transaction, update, step)
             return _result(state, transaction, before, update, waiting, missed)
 
         return self._commit(change)
@@ -90,14 +95,15 @@ class Cycle:
         def change() -> Result | None:
             before = _work(state)
             transaction = Transaction(state)
-            state.clock.advance(now)
-            state.keep_time()
+            step = None if now is None else self._keep_time(now, None)
             transaction.expire()
             if not (transaction.expired or transaction.dropped or transaction.notes):
                 if state.timeline.since and state.clock.age != age:
                     self.fadings, self._unsaved_time = self.fadings + 1, True
+                if step and (step.borne_out or how_set(max(step.set_by, 0.0))):
+                    self._record(transaction, Update(), step)  # A restart would count it as time.
                 return None
-            self._record(transaction, Update())
+            self._record(transaction, Update(), step)
             return _result(state, transaction, before, Update(), [], 0)
 
         return self._commit(change)
@@ -123,7 +129,7 @@ class Cycle:
         new.network.polytree.forest.last_id = old.network.polytree.forest.last_id
         new.load()
         new.revision = old.revision + 1
-        new.clock.set(old.clock.age, old.clock.time)
+        new.clock.take_over(old.clock)
         new.keep_time()
         new.sources.records = old.sources.records
         new.engine.compiler.tables_rebuilt += old.engine.compiler.tables_rebuilt
@@ -164,12 +170,29 @@ class Cycle:
     def _snapshot(self) -> dict[str, Any]:
         return snapshot.take(self.state)
 
-    def _record(self, transaction: Transaction, update: Update) -> None:
+    def _keep_time(self, now: float, source: str | None) -> Step:
+        state = self.state
+        step = state.clock.advance(now, source)
+        if step.borne_out:
+            state.postpone(*step.borne_out)
+        state.keep_time()
+        if step.set_by and (how := how_set(step.set_by)):
+            text = f"the clock of {quoted(source) if source else 'the world'} {how}"
+            if self._repeats.passes(text, unnumbered(text)):
+                _LOG.warning("%s", text)
+        return step
+
+    def _record(self, transaction: Transaction, update: Update, step: Step | None) -> None:
         entry: dict[str, Any] = {}
         if self.journal:
             clock = self.state.clock
             entry = {"clock": [clock.age, clock.time], "update": to_plain(update)}
             entry.update(expired=transaction.expired, dropped=list(transaction.dropped))
+            if clock.unsaved:
+                entry["offsets"] = clock.offsets()
+                self.state.undo.set(clock, "unsaved", False)
+            if step and step.borne_out:
+                entry["postponed"] = step.borne_out
         self._write(entry)
 
     def _write(self, entry: dict[str, Any]) -> None:

@@ -3,33 +3,102 @@
 from __future__ import annotations
 
 import heapq
-from typing import Generic, TypeVar
+import math
+from collections.abc import Callable
+from dataclasses import fields
+from operator import attrgetter
+from typing import Any, Generic, NamedTuple, TypeVar
 
+from layerpoly_ros.clocks import APART, DAY, SourceClock
 from layerpoly_ros.undo import UndoLog
 
 K = TypeVar("K", str, int)
 
+# An update is not repeated as a frame is, so it is costly to doubt one wrongly. A source is taken
+# at its word for a day, and a new one for less than the smallest difference between time zones.
+_NEWCOMER = 840.0
+_MOMENT = 1e-5
+_MOST_CLOCKS = 256
+_FIELDS = attrgetter(*(each.name for each in fields(SourceClock)))
+
+
+class Step(NamedTuple):
+    """How far the clock proved to be set, and the age and length of a leap that was borne out."""
+
+    set_by: float = 0.0
+    borne_out: tuple[float, float] | None = None
+
+
+_PLAIN = Step()
+
 
 class Clock:
-    """`age` counts the seconds that the outside clock has run forward, and never goes back.
+    """`age` counts the seconds that have passed by the sources' clocks, and never goes back.
 
-    So nothing expires early or late when simulated time starts, or when a bag loops.
+    The source "" is the caller's own clock, and is never doubted. `time` is the last stamp.
     """
 
     def __init__(self, undo: UndoLog) -> None:
         self._undo = undo
         self.age = 0.0
         self.time: float | None = None
+        self._sources: dict[str, SourceClock] = {}
+        self._held = math.inf  # Updates after this age came while a leap was in doubt.
+        self.unsaved = False  # Whether `offsets()` has changed since it was stored.
 
-    def advance(self, now: float | None) -> None:
-        """Read the outside clock, if it is known."""
-        if now is not None and now != self.time:
-            self.set(self.age + (0.0 if self.time is None else max(now - self.time, 0.0)), now)
+    def advance(self, stamp: float, source: str | None) -> Step:
+        """Take a source's stamp, which may be late. With None it is the present, and is not."""
+        age, sources, name = self.age, self._sources, source or ""
+        known = sources.get(name)
+        clock = SourceClock(*_FIELDS(known)) if known else SourceClock()
+        self._undo.add(self._restore, age, self.time, sources, self._held, self.unsaved)
+        self._sources = sources = {**sources, name: clock}
+        if stamp == clock.latest or (source is not None and clock.is_late(stamp)):
+            return _PLAIN
+        if source is None and not known and self.time is not None:
+            last = max(sources.values(), key=attrgetter("heard"))
+            clock.follow(last)
+            clock.latest = last.latest  # So an earlier present is a step back.
+        trusted = math.inf if not name else DAY if known else _NEWCOMER
+        self.age, set_by = clock.advance(stamp, age, sources.values(), trusted)
+        self.time = stamp
+        if not known or clock.offset != known.offset:
+            self.unsaved = True
+            if len(sources) > _MOST_CLOCKS:
+                del sources[min(sources, key=lambda each: sources[each].heard)]
+        elif clock.doubted == self._held == math.inf:
+            return _PLAIN
+        held, leap = self._held, self.age - age
+        if clock.doubted == math.inf:
+            self._held = math.inf
+        elif held == math.inf:
+            self._held, self.age = self.age + _MOMENT, self.age + 2 * _MOMENT
+        return Step(set_by, (held, leap) if held < math.inf and leap > APART else None)
 
-    def set(self, age: float, time: float | None) -> None:
-        """Take a recorded reading."""
-        self._undo.set(self, "age", age)
-        self._undo.set(self, "time", time)
+    def offsets(self) -> dict[str, list[float]]:
+        """Each source's offset and debt."""
+        return {name: [each.offset, each.debt] for name, each in self._sources.items()}
+
+    def set(
+        self, age: float, time: float | None, offsets: dict[str, list[float]] | None = None
+    ) -> None:
+        """Take a recorded reading. No `offsets` are those so far, or a lone clock's."""
+        sources = {}
+        if time is not None:
+            offsets = offsets or self.offsets()
+            if offsets.keys() <= {""}:  # Releases that had no offsets kept only this.
+                offsets = {"": [age - time, offsets.get("", [0.0, 0.0])[1]]}
+            for name, (offset, debt) in offsets.items():
+                latest = time if abs(time + offset - age) < _MOMENT else age - offset
+                sources[name] = SourceClock(latest, latest, offset, debt, age)
+        self._restore(age, time, sources, math.inf, False)
+
+    def take_over(self, other: Clock) -> None:
+        """Go on from another world's clock."""
+        self._restore(other.age, other.time, other._sources, math.inf, False)
+
+    def _restore(self, *state: Any) -> None:
+        self.age, self.time, self._sources, self._held, self.unsaved = state
 
 
 class Deadlines(Generic[K]):
@@ -45,6 +114,12 @@ class Deadlines(Generic[K]):
         if self.at.get(key) != age:
             self._undo.add(self._set, key, self.at.get(key))
             self._set(key, age)
+
+    def postpone(self, since: float, seconds: float, span: Callable[[K], float | None]) -> None:
+        """Put off the deadlines that were given after the age `since`, each `span` ahead."""
+        for key, deadline in list(self.at.items()):
+            if deadline - (span(key) or 0.0) > since:
+                self.set(key, deadline + seconds)
 
     def take_due(self, age: float) -> list[K]:
         """Take out the keys whose deadlines have passed, earliest first."""

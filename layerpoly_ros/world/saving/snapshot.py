@@ -40,6 +40,7 @@ def take(state: State) -> dict[str, Any]:
     return {
         "revision": state.revision,
         "clock": [state.clock.age, state.clock.time],
+        "offsets": state.clock.offsets(),
         "sources": [[name, *record] for name, record in state.sources.records.items()],
         "individuals": list(entities.individuals.values()),
         "expiry": state.expiry.at,
@@ -101,7 +102,7 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
     state.revision = saved["revision"]
     if saved["clusters"] is None:
         network.polytree.forest.last_id = saved["last_cluster"]
-    state.clock.set(*saved["clock"])
+    state.clock.set(*saved["clock"], saved.get("offsets"))
     state.keep_time()
     for name, highest, gaps, age in saved["sources"]:
         state.sources.records[name] = Record(highest, tuple(map(tuple, gaps)), age)
