@@ -4,8 +4,8 @@ A source's stamp and its clock's offset give that time. A clock that is set chan
 
 - A step back takes no time, and is a debt. A later step forward, if it is nearer to the debt than
   to nothing, repays it. Only the rest counts.
-- A leap waits for the other sources that were speaking steadily. It counts if they leap too or
-  stay silent, and never if they go on as they were.
+- A long step, or leap, waits for the other sources that were speaking steadily. It counts if they
+  leap too or stay silent, and never if they go on as they were.
 """
 
 from __future__ import annotations
@@ -15,7 +15,8 @@ import time
 from collections.abc import Collection
 from dataclasses import dataclass
 
-APART = 60.0  # Seconds. Clocks that differ by more are two, and a longer step is a leap.
+APART = 60.0  # Seconds. Clocks that differ by more are two.
+TRUSTED = 840.0  # A leap that needs no bearing out. Time zones differ by more.
 DAY = 86400.0
 _ERA = 3650 * DAY  # A longer leap is to another clock, as from 1970 to the present.
 _PATIENCE = 4  # It takes so many stamps, and so many seconds, to show a restart or a silence.
@@ -57,7 +58,7 @@ class SourceClock:
         stamp: float,
         now: float,
         clocks: Collection[SourceClock],
-        trusted: float = APART,
+        trusted: float = TRUSTED,
         most: float = math.inf,
     ) -> tuple[float, float]:
         """The common time after a stamp, and the seconds by which this clock proves to be set.

@@ -9,16 +9,14 @@ from dataclasses import fields
 from operator import attrgetter
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from layerpoly_ros.clocks import APART, DAY, SourceClock
+from layerpoly_ros.clocks import APART, DAY, TRUSTED, SourceClock
 from layerpoly_ros.undo import UndoLog
 
 K = TypeVar("K", str, int)
 
-# An update is not repeated as a frame is, so it is costly to doubt one wrongly. A source is taken
-# at its word for a day, and a new one for less than the smallest difference between time zones.
-_NEWCOMER = 840.0
 _MOMENT = 1e-5
 _MOST_CLOCKS = 256
+_HEARD = attrgetter("heard")
 _FIELDS = attrgetter(*(each.name for each in fields(SourceClock)))
 
 
@@ -35,33 +33,46 @@ _PLAIN = Step()
 class Clock:
     """`age` counts the seconds that have passed by the sources' clocks, and never goes back.
 
-    The source "" is the caller's own clock, and is never doubted. `time` is the last stamp.
+    The source "" is the caller's own clock, and is never doubted.
     """
 
     def __init__(self, undo: UndoLog) -> None:
         self._undo = undo
         self.age = 0.0
-        self.time: float | None = None
         self._sources: dict[str, SourceClock] = {}
         self._held = math.inf  # Updates after this age came while a leap was in doubt.
         self.unsaved = False  # Whether `offsets()` has changed since it was stored.
+
+    @property
+    def time(self) -> float | None:
+        """The stamp that last moved it, if any has."""
+        return self._last().latest if self._sources else None
 
     def advance(self, stamp: float, source: str | None) -> Step:
         """Take a source's stamp, which may be late. With None it is the present, and is not."""
         age, sources, name = self.age, self._sources, source or ""
         known = sources.get(name)
+        if (
+            known
+            and stamp > known.latest
+            and 0 < (after := stamp + known.offset) - age <= 1
+            and not (known.debt or known.late)
+            and known.doubted == self._held == math.inf
+        ):  # A short step of a sound clock, as nearly all are, needs no copy and no rule.
+            self._undo.add(self._tick, known, known.previous, known.latest, known.heard, age)
+            self._tick(known, known.latest, stamp, after, after)
+            return _PLAIN
         clock = SourceClock(*_FIELDS(known)) if known else SourceClock()
-        self._undo.add(self._restore, age, self.time, sources, self._held, self.unsaved)
+        self._undo.add(self._restore, age, sources, self._held, self.unsaved)
+        if source is None and sources and not known:  # So an earlier present is a step back.
+            clock.follow(last := self._last())
+            clock.latest, clock.heard = last.latest, age
         self._sources = sources = {**sources, name: clock}
         if stamp == clock.latest or (source is not None and clock.is_late(stamp)):
             return _PLAIN
-        if source is None and not known and self.time is not None:
-            last = max(sources.values(), key=attrgetter("heard"))
-            clock.follow(last)
-            clock.latest = last.latest  # So an earlier present is a step back.
-        trusted = math.inf if not name else DAY if known else _NEWCOMER
+        # An update is not repeated as a frame is, so it costs more to doubt one wrongly.
+        trusted = math.inf if not name else DAY if known else TRUSTED
         self.age, set_by = clock.advance(stamp, age, sources.values(), trusted)
-        self.time = stamp
         if not known or clock.offset != known.offset:
             self.unsaved = True
             if len(sources) > _MOST_CLOCKS:
@@ -79,26 +90,30 @@ class Clock:
         """Each source's offset and debt."""
         return {name: [each.offset, each.debt] for name, each in self._sources.items()}
 
-    def set(
-        self, age: float, time: float | None, offsets: dict[str, list[float]] | None = None
-    ) -> None:
-        """Take a recorded reading. No `offsets` are those so far, or a lone clock's."""
-        sources = {}
+    def set(self, reading: list[Any], offsets: dict[str, list[float]] | None) -> None:
+        """Take a recorded age and time. Without `offsets`, they stay as they are."""
+        (age, time), sources = reading, {}
         if time is not None:
             offsets = offsets or self.offsets()
-            if offsets.keys() <= {""}:  # Releases that had no offsets kept only this.
+            if offsets.keys() <= {""}:  # An old store has none, and a lone clock needs none.
                 offsets = {"": [age - time, offsets.get("", [0.0, 0.0])[1]]}
             for name, (offset, debt) in offsets.items():
                 latest = time if abs(time + offset - age) < _MOMENT else age - offset
                 sources[name] = SourceClock(latest, latest, offset, debt, age)
-        self._restore(age, time, sources, math.inf, False)
+        self._restore(age, sources, math.inf, False)
 
     def take_over(self, other: Clock) -> None:
         """Go on from another world's clock."""
-        self._restore(other.age, other.time, other._sources, math.inf, False)
+        self._restore(other.age, other._sources, math.inf, False)
+
+    def _last(self) -> SourceClock:
+        return max(self._sources.values(), key=_HEARD)
+
+    def _tick(self, clock: SourceClock, *times: float) -> None:
+        clock.previous, clock.latest, clock.heard, self.age = times
 
     def _restore(self, *state: Any) -> None:
-        self.age, self.time, self._sources, self._held, self.unsaved = state
+        self.age, self._sources, self._held, self.unsaved = state
 
 
 class Deadlines(Generic[K]):

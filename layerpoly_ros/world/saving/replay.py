@@ -43,7 +43,7 @@ def _replay(state: State, entry: dict[str, Any], parser: Parser) -> None:
     if entry.get("recluster"):
         recluster(state)
         return
-    state.clock.set(*entry["clock"], entry.get("offsets"))
+    state.clock.set(entry["clock"], entry.get("offsets"))
     if "postponed" in entry:
         state.postpone(*entry["postponed"])
     state.keep_time()

@@ -102,7 +102,7 @@ def restore(state: State, saved: dict[str, Any], parser: Parser) -> None:
     state.revision = saved["revision"]
     if saved["clusters"] is None:
         network.polytree.forest.last_id = saved["last_cluster"]
-    state.clock.set(*saved["clock"], saved.get("offsets"))
+    state.clock.set(saved["clock"], saved.get("offsets"))
     state.keep_time()
     for name, highest, gaps, age in saved["sources"]:
         state.sources.records[name] = Record(highest, tuple(map(tuple, gaps)), age)
