@@ -45,6 +45,7 @@ def test_individuals_with_a_position_and_their_relations_are_shown():
     }
     assert (ball.type, ball.pose.position.y, ball.pose.position.z) == (Marker.SPHERE, 2, 0.8)
     assert label.text == "cup\\x1b<b>\ncup 70%"
+    assert 0 < label.scale.x < label.scale.z  # Or RViz makes a space as wide as for letters of 1 m.
     assert (line.ns, [point.z for point in line.points]) == ("relations/near", [0.8, 0.4])
 
 

@@ -134,7 +134,7 @@ def _text(text: str, position: Sequence[float], opacity: float = 1.0) -> dict[st
     return {
         "type": Marker.TEXT_VIEW_FACING,
         "pose": _pose(position, lift=_BALL_METRES + _TEXT_METRES),
-        "scale": Vector3(z=_TEXT_METRES),
+        "scale": Vector3(x=0.4 * _TEXT_METRES, z=_TEXT_METRES),  # In RViz, x is a space's width.
         "color": ColorRGBA(r=1.0, g=1.0, b=1.0, a=opacity),
         "text": text,
     }
