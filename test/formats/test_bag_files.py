@@ -12,6 +12,7 @@ from bag_messages import build
 
 from layerpoly_ros.errors import InputError
 from layerpoly_ros.formats import read_updates
+from layerpoly_ros.formats.logs import bag_files
 from layerpoly_ros.formats.logs.bags import DEFINITIONS, UPDATE, read_all, topics
 from layerpoly_ros.settings import Settings
 
@@ -250,4 +251,33 @@ def test_without_the_library_the_message_says_what_to_install(tmp_path, monkeypa
     bag = record(tmp_path / "bag")
     monkeypatch.setitem(sys.modules, "rosbags.rosbag2", None)
     with pytest.raises(InputError, match="pip install rosbags"):
+        list(read_updates(bag))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "visit_{n}.mcap",
+        "0_visit_2026_12_25-10_00_00_{n}.mcap",
+        "{n}_my_visit_2026_10_25-02_{minute}_00.mcap",  # Lyrical's, as the clocks go back.
+    ],
+)
+def test_split_files_with_no_metadata_are_read_by_their_numbers(tmp_path, name):
+    (folder := tmp_path / "split").mkdir()
+    for n in (2, 9, 10):
+        (file,) = record(tmp_path / str(n), updates=[{"seq": n}]).glob("*.mcap")
+        file = file.rename(folder / name.format(n=n, minute=50 - n))
+    assert [update["seq"] for _, update in read_updates(folder)] == [2, 9, 10]
+    shutil.copy(file, folder / "10_my_visit_2026_12_26-10_00_00.mcap")
+    with pytest.raises(InputError, match="files of several bags"):
+        list(read_updates(folder))
+
+
+def test_a_rosbags_that_is_too_old_is_named(tmp_path, monkeypatch):
+    bag, setup = record(tmp_path / "bag"), (MESSAGES.parent / "setup.cfg").read_text()
+    (oldest,) = set(re.findall(r"rosbags(?:>=)?(.*)", setup))
+    monkeypatch.setattr(bag_files, "version", lambda _: oldest)
+    assert list(read_updates(bag)) == EXPECTED
+    monkeypatch.setattr(bag_files, "version", lambda _: "0.11.6")
+    with pytest.raises(InputError, match=r"0\.11\.6 is too old; run `pip install --upgrade"):
         list(read_updates(bag))

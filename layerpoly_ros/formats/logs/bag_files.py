@@ -12,6 +12,7 @@ import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -24,7 +25,10 @@ from layerpoly_ros.formats.text import read_text
 from layerpoly_ros.settings import Settings
 
 _LOG = logging.getLogger(__name__)
+_OLDEST_ROSBAGS = (0, 11, 7)  # As in setup.cfg, which colcon does not hold it to.
 _STORAGE = re.compile(r"(.*?)(?:_(\d+))?(\.mcap|\.db3)(\.zstd?)?", re.IGNORECASE | re.DOTALL)
+# Since Lyrical, a file's number comes first, and the time at which it was begun comes last.
+_DATED = re.compile(r"(\d+)_(.*)_\d{4}_\d\d_\d\d-\d\d_\d\d_\d\d\.[^_]*", re.DOTALL)
 
 
 def is_storage(path: Path) -> bool:
@@ -62,10 +66,17 @@ def _files(folder: Path, settings: Settings) -> list[Path]:
         raise InputError(f"its metadata.yaml lists {listed(missing)}, which the folder lacks")
     if names:
         return [folder / found[_plain_name(name)][0] for name in names]
-    if len({parts[1] for parts in found.values()}) != 1:
+    files = {_position(parts): folder / parts[0] for parts in found.values()}
+    if len({bag for bag, _ in files}) != 1 or len(files) < len(found):
         held = "files of several bags; name one" if found else "no .mcap or .db3 file"
         raise InputError(f"this folder has no metadata.yaml that lists its files, and {held}")
-    return [folder / parts[0] for parts in sorted(found.values(), key=lambda m: int(m[2] or 0))]
+    return [files[position] for position in sorted(files)]
+
+
+def _position(parts: re.Match[str]) -> tuple[str, int]:
+    """The bag that a file belongs to, and its number there."""
+    dated = _DATED.fullmatch(parts[0])
+    return (dated[2], int(dated[1])) if dated else (parts[1], int(parts[2] or -1))
 
 
 def _plain_name(name: str) -> str:
@@ -74,6 +85,9 @@ def _plain_name(name: str) -> str:
 
 def _reader(file: Path, stack: ExitStack, settings: Settings) -> Any:
     from rosbags.rosbag2 import Reader
+
+    if tuple(map(int, re.findall(r"\d+", installed := version("rosbags")))) < _OLDEST_ROSBAGS:
+        raise InputError(f"rosbags {installed} is too old; run `pip install --upgrade rosbags`")
 
     def scratch() -> Path:
         return Path(stack.enter_context(TemporaryDirectory()), "bag" + suffix)

@@ -7,6 +7,7 @@ import logging
 import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -171,19 +172,26 @@ def _topic(connections: list[Any], topic: str) -> str:
 def _types(connection: Any, definitions: Mapping[str, str]) -> Any:
     """The types that the bag describes, or else ours."""
     from rosbags.interfaces import MessageDefinitionFormat
+
+    kind, described = connection.msgtype, connection.msgdef.format == MessageDefinitionFormat.MSG
+    store = _store(kind, connection.msgdef.data if described else None, *definitions.items())
+    if not described and connection.digest not in ("", store.hash_rihs01(kind)):
+        raise InputError(f"it was recorded with another version of {kind}")
+    return store
+
+
+@lru_cache(maxsize=32)
+def _store(kind: str, description: str | None, *definitions: tuple[str, str]) -> Any:
+    """Slow to make, and needed for each topic of each file, in each pass over a bag."""
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     store, types = get_typestore(Stores.ROS2_HUMBLE), {}
-    for name, fields in definitions.items():
+    for name, fields in definitions:
         full_name = name if "/" in name else f"layerpoly_ros/msg/{name}"
         types.update(get_types_from_msg(fields.replace(";", "\n"), full_name))
-    kind = connection.msgtype
-    described = connection.msgdef.format == MessageDefinitionFormat.MSG
-    if described:
-        types.update(get_types_from_msg(connection.msgdef.data, kind))
+    if description is not None:
+        types.update(get_types_from_msg(description, kind))
     store.register(types)
-    if not described and connection.digest not in ("", store.hash_rihs01(kind)):
-        raise InputError(f"it was recorded with another version of {kind}")
     return store
 
 
