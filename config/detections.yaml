@@ -22,6 +22,7 @@
     odom_frame: odom         # its pose in the map tells of corrections; empty does without
     place_boxes: false       # remember 2D detections as objects too; map_frame is then map
     network_size: ""         # such as 640x640, if boxes are in the pixels of the network's input
+    network_fit: ""          # letterbox, pad_bottom_right, stretch or crop: how the image became that
     transform_timeout: 0.5   # seconds for which detections wait for their transform and depth
     view_near: 0.4           # metres between which a camera detects things
     view_far: 4.0

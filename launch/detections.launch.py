@@ -19,6 +19,7 @@ OVERRIDES = {
     "map_frame": (str, "Remember 3D detections as objects in this frame."),
     "place_boxes": (bool, "Remember 2D detections as objects too."),
     "network_size": (str, "Such as 640x640, if boxes are in the pixels of the network's input."),
+    "network_fit": (str, "One of letterbox, pad_bottom_right, stretch or crop."),
     "places": (str, "The YAML file of places in the map."),
     "grid": (str, "A Nav2 map's YAML file, for its rooms and walls."),
     "robot_radius": (float, "Metres that a goal keeps clear."),
@@ -48,6 +49,7 @@ OWN_PARAMETERS = {
     "detector_classes": list,
     "detections_format": str,
     "network_size": str,
+    "network_fit": str,
     "view_near": float,
     "view_far": float,
 }

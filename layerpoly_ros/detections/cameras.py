@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,21 @@ from scipy.spatial.transform import Rotation
 
 from layerpoly_ros.detections.depth import DepthImage
 from layerpoly_ros.detections.detection import Detection, Solid
-from layerpoly_ros.detections.lenses import Lens
-from layerpoly_ros.detections.messages import FORMATS, bare, by_class, frame_of, seconds
+from layerpoly_ros.detections.lenses import FITS, Lens
+from layerpoly_ros.detections.messages import (
+    CLOCK_RESET,
+    FORMATS,
+    bare,
+    by_class,
+    frame_of,
+    seconds,
+)
 from layerpoly_ros.detections.poses import OPTICAL, NoTransform, Pose, is_optical
 from layerpoly_ros.errors import InputError, quoted, unknown
 from layerpoly_ros.settings import setting
 
 _MOST_CAMERAS = _MOST_LENSES = 256
+_MOMENT = 1.0  # Seconds.
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,11 @@ class CameraOptions:
     network_size: str = setting(
         "", "Such as 640x640, if boxes are in the pixels of the network's input."
     )
+    network_fit: str = setting(
+        "",
+        "How the image was fitted to network_size. Empty is letterbox, or stretch for depthai.",
+        choices=("", *FITS),
+    )
     transform_timeout: float = setting(
         0.5, "Seconds for which detections wait for their transform and depth.", range=(0.0, 60.0)
     )
@@ -59,6 +73,10 @@ class CameraOptions:
             raise InputError("view_near must be less than view_far, and not negative")
         if not re.fullmatch(r"([1-9][0-9]{0,5}x[1-9][0-9]{0,5})?", self.network_size):
             raise InputError(f"network_size is WIDTHxHEIGHT, not {quoted(self.network_size)}")
+        if self.network_fit and self.network_fit not in FITS:
+            raise InputError(unknown("network_fit", self.network_fit, FITS))
+        if self.network_fit and not self.network_size:
+            raise InputError("network_fit needs network_size, such as 640x640")
 
     def frame_fields(self) -> dict[str, Any]:
         """What these options say of every frame that is made from detections."""
@@ -77,14 +95,29 @@ class Camera:
     optical: bool = True
     gave_boxes: bool = False
 
-    def calibrate(self, info: Any) -> None:
-        """Take a `sensor_msgs/CameraInfo`, or raise InputError and stay as before."""
+    def calibrate(self, info: Any) -> bool:
+        """Take a `sensor_msgs/CameraInfo`, or raise InputError and stay as before.
+
+        Gives whether that brings back a lens of a moment ago, as when two sources take turns.
+        """
         stamp, lens = seconds(info.header.stamp), Lens.of(info)
-        if self.lenses and stamp < self.lenses[-1][0]:  # Its clock has started again.
-            self.lenses.clear()
-        if not self.lenses or lens != self.lenses[-1][1]:
-            self.lenses.append((stamp, lens))
         self.distorted = any(info.d)
+        if self.lenses and stamp < self.lenses[-1][0] - CLOCK_RESET:
+            self.lenses.clear()
+        if self.lenses and lens == self.lenses[-1][1]:
+            return False
+        self.lenses.append((stamp, lens))
+        spans = pairwise(self.lenses)
+        return any(old == lens and stamp - end < _MOMENT for (_, old), (end, _) in spans)
+
+    def shift(self, lens: Lens) -> float:
+        """How far the lens is to the right of this frame.
+
+        Both cameras of a stereo pair are meant to name the first one's frame. Some drivers name the
+        second one's own, and still give its baseline.
+        """
+        sides = re.findall("left|right", self.frame_id.lower())
+        return 0.0 if sides[-1:] == ["right" if lens.shift > 0 else "left"] else lens.shift
 
     def lens(self, stamp: float) -> Lens:
         """A zoom or a region of interest may have changed while the detector was at work."""
@@ -117,6 +150,7 @@ class Rig:
         self._pose, self._options, self._warn = pose, options, warn
         width, _, height = options.network_size.partition("x")
         self._network = (int(width), int(height)) if width else None
+        self._fit = options.network_fit or FORMATS[options.detections_format].network_fit
         self._cameras: dict[str, Camera] = {}
         self._sources = (
             set() if sources is None else sources
@@ -127,10 +161,15 @@ class Rig:
         name = bare(info.header.frame_id)
         camera = self._cameras.get(name) or Camera(name)
         try:
-            camera.calibrate(info)
+            disputed = camera.calibrate(info)
         except InputError as error:
             self._warn(f"ignored the CameraInfo of {quoted(name)}: {error}")
             return
+        if disputed:
+            self._warn(
+                f"two CameraInfos of {quoted(name)} disagree, so its boxes may be misplaced: "
+                "publish only that of the detector's image on camera_info"
+            )
         if len(self._cameras) < _MOST_CAMERAS:
             self._cameras[name] = camera
 
@@ -163,9 +202,11 @@ class Rig:
                 camera.learn_axes(centres(placed, source.seen_from(mount)), lens)
             if not camera.gave_boxes and any(each.pixels for each in detections):
                 self._meet_boxes(camera, None if source else mount)
+                self._name_assumptions(camera, lens, name)
             sensor = mount.as_sensor(camera.optical)
-            if lens.shift:
-                sensor = Pose(sensor.origin + sensor.turn.apply([0, -lens.shift, 0]), sensor.turn)
+            if shift := camera.shift(lens):
+                sensor = Pose(sensor.origin + sensor.turn.apply([0, -shift, 0]), sensor.turn)
+            lens, depth = self._as_seen(camera, lens, depth)
             fields["camera"] = lens.pinhole()
             fields["view"] = {"near": self._options.view_near, "far": self._options.view_far}
             self._add_boxes(sightings, detections, lens, depth)
@@ -199,8 +240,37 @@ class Rig:
             if z > abs(y):
                 camera.optical = False
                 self._warn(f"{name} has z up, so its camera is taken to look along its x")
+
+    def _name_assumptions(self, camera: Camera, lens: Lens, boxes_frame: str) -> None:
+        """Say each thing that is taken for granted about a camera's boxes, and may not be so."""
+        name = quoted(camera.frame_id)
         if camera.distorted:
             self._warn(f"{name} has distortion: its boxes are taken to be in the rectified image")
+        if boxes_frame not in ("", camera.frame_id):
+            self._warn(f"boxes in {quoted(boxes_frame)} are taken to be in the image of {name}")
+        if camera.shift(lens) != lens.shift:
+            self._warn(f"{name} is taken to be the camera's own frame, so its Tx is not added")
+        if self._network and not (self._options.network_fit or lens.has_shape(self._network)):
+            self._warn(
+                f"network_size has another shape than the image of {name}, and {self._fit} is "
+                f"assumed: set network_fit to one of {', '.join(FITS)}"
+            )
+
+    def _as_seen(
+        self, camera: Camera, lens: Lens, depth: DepthImage | None
+    ) -> tuple[Lens, DepthImage | None]:
+        """The part of both images that the network saw. Nothing outside it can be missed."""
+        if depth and not lens.has_shape(depth.size):
+            self._warn(
+                "depth images of {} by {} cannot cover the {} by {} image of {}: give those that "
+                "are aligned with it".format(
+                    *depth.size, lens.width, lens.height, quoted(camera.frame_id)
+                )
+            )
+        if not (self._network and self._fit == "crop"):
+            return lens, depth
+        part = lens.cropped(self._network)
+        return part, depth and depth.middle(part.width / lens.width, part.height / lens.height)
 
     def _add_boxes(
         self,
@@ -209,12 +279,16 @@ class Rig:
         lens: Lens,
         depth: DepthImage | None,
     ) -> None:
-        stretched, boxed = FORMATS[self._options.detections_format].stretches, []
+        size, boxed = self._network, []
         for sighting, each in zip(sightings, detections, strict=True):
             if box := each.pixels:
-                size = self._network
-                sighting["box"] = lens.from_network(box, size, stretched) if size else list(box)
+                sighting["box"] = lens.from_network(box, size, self._fit) if size else list(box)
                 boxed.append(sighting)
+        if not all(lens.shows_centre(each["box"]) for each in boxed):
+            self._warn(
+                f"a box lies outside the {lens.width} by {lens.height} image of its CameraInfo: "
+                "check camera_info, network_size and network_fit"
+            )
         if depth and boxed:
             depths = depth.depths([each["box"] for each in boxed], lens.width, lens.height)
             for sighting, metres in zip(boxed, depths, strict=True):

@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from layerpoly_ros.errors import InputError
+
+FITS = ("letterbox", "pad_bottom_right", "stretch", "crop")
+"""The ways in which an image is fitted to a network's input. Bars and crops are centred."""
+
+Size = tuple[int, int]  # A width and a height.
 
 
 class Lens(NamedTuple):
@@ -50,13 +56,29 @@ class Lens(NamedTuple):
         inside = (column > 0) & (column < self.width * x) & (row > 0) & (row < self.height * x)
         return bool(inside.any())
 
-    def from_network(
-        self, box: tuple[float, ...], size: tuple[int, int], stretched: bool
-    ) -> list[float]:
-        """A box in a network's input, to which the image was stretched, or fitted with bars."""
-        scales = [size[0] / self.width, size[1] / self.height]
-        across, down = scales if stretched else [min(scales)] * 2
+    def shows_centre(self, box: Sequence[float]) -> bool:
+        """Whether the centre of a box is on the image."""
+        return 0 <= box[0] + box[2] <= 2 * self.width and 0 <= box[1] + box[3] <= 2 * self.height
+
+    def has_shape(self, size: Size) -> bool:
+        """Whether an image of that size could be this one, scaled and rounded."""
+        return math.isclose(size[0] * self.height, size[1] * self.width, rel_tol=0.02)
+
+    def cropped(self, size: Size) -> Lens:
+        """That of the largest middle part of the image that has the shape of `size`."""
+        scale = min(self.width / size[0], self.height / size[1])
+        width, height = (max(round(scale * side), 1) for side in size)
+        cx, cy = self.cx - (self.width - width) / 2, self.cy - (self.height - height) / 2
+        return self._replace(cx=cx, cy=cy, width=width, height=height)
+
+    def from_network(self, box: tuple[float, ...], size: Size, fit: str) -> list[float]:
+        """A box in a network's input, in this image. For a crop, this lens is the `cropped` one."""
+        across, down = size[0] / self.width, size[1] / self.height
+        if fit in ("letterbox", "pad_bottom_right"):
+            across = down = min(across, down)
         left, top = (size[0] - across * self.width) / 2, (size[1] - down * self.height) / 2
+        if fit == "pad_bottom_right":
+            left = top = 0.0
         return [
             edge for x, y in (box[:2], box[2:]) for edge in ((x - left) / across, (y - top) / down)
         ]

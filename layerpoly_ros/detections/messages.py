@@ -15,6 +15,8 @@ _PARTS = {
     "view": ("horizontal", "vertical", "near", "far"),
     "camera": ("fx", "fy", "cx", "cy", "width", "height"),
 }
+CLOCK_RESET = 1.0
+"""A source whose stamps go back by more than these seconds has started again."""
 _READING = ("attribute", "id", "sensor", "state", "likelihood", "states", "value")
 
 
@@ -31,7 +33,7 @@ class Format(NamedTuple):
     flat: Reader
     solid: Reader
     drops_unranged: bool = False  # Its 3D topic has only those of the 2D one that it could range.
-    stretches: bool = False  # It stretches an image to its network's input, and adds no bars.
+    network_fit: str = "letterbox"  # What is assumed where the option of that name is not set.
     tracker_topic: str = ""  # The last word of a topic with only what an image tracker confirmed.
 
     def misgiving(self, topic: str) -> str:
@@ -188,8 +190,10 @@ def looks_like_depthai(message: Any) -> bool:
         return False
     if hasattr(found[0].bbox, "size"):
         return all(each.bbox.size.z == 0.01 and not each.bbox.center.position.z for each in found)
-    repeats = len({each.id for each in found}) < len(found)
-    return repeats and all(each.id == each.results[0].hypothesis.class_id for each in found)
+    # Its id is the class's number. So is its class_id, or since version 3 the class's name.
+    pairs = {(each.id, each.results[0].hypothesis.class_id) for each in found}
+    ids, classes = map(set, zip(*pairs, strict=True))
+    return len(ids) == len(classes) == len(pairs) < len(found) and all(map(str.isdigit, ids))
 
 
 def _ultralytics_2d(message: Any) -> list[Detection]:
@@ -222,7 +226,9 @@ _YOLO = "yolo_msgs/DetectionArray"
 
 FORMATS = {
     "vision_msgs": Format(Reader(_FLAT, _vision_2d), Reader(_SOLID, _vision_3d)),
-    "depthai": Format(Reader(_FLAT, _depthai_2d), Reader(_SOLID, _depthai_3d), stretches=True),
+    "depthai": Format(
+        Reader(_FLAT, _depthai_2d), Reader(_SOLID, _depthai_3d), network_fit="stretch"
+    ),
     "ultralytics_ros": Format(
         Reader("ultralytics_ros/YoloResult", _ultralytics_2d),
         Reader(_SOLID, _vision_3d),

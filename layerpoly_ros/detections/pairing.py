@@ -64,7 +64,7 @@ class Pairing:
         self._unaligned: set[str] = set()
 
     def hear_depth(self, image: Any) -> None:
-        """Take a `sensor_msgs/Image`."""
+        """Take a `sensor_msgs/Image` or `CompressedImage`."""
         try:
             self._depths.add(DepthImage.of(image))
         except InputError as error:

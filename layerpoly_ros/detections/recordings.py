@@ -10,18 +10,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from layerpoly_ros.detections.cameras import CameraOptions
-from layerpoly_ros.detections.depth import ENCODINGS
+from layerpoly_ros.detections.definitions import DEFINITIONS
+from layerpoly_ros.detections.depth import COMPRESSED, ENCODINGS, encoding
+from layerpoly_ros.detections.lenses import Lens
 from layerpoly_ros.detections.messages import (
     FORMATS,
     Reader,
     bare,
     frame_from_message,
     frame_of,
+    looks_like_depthai,
     reading_from_fields,
 )
 from layerpoly_ros.detections.pairing import DEPTH, FLAT, SOLID, Pairing
 from layerpoly_ros.detections.transforms import Transforms
-from layerpoly_ros.errors import InputError, listed, unknown
+from layerpoly_ros.errors import InputError, listed, quoted, unknown
 from layerpoly_ros.formats.logs import bags, echo
 from layerpoly_ros.formats.logs.jsonl import parse_jsonl
 from layerpoly_ros.formats.text import FilePath, read_lines
@@ -34,39 +37,7 @@ _TEXTS = {
     *("class_id", "id", "attribute", "state", "states"),
 }
 _TF, _CAMERA = "tf2_msgs/msg/TFMessage", "sensor_msgs/msg/CameraInfo"
-_IMAGE = "sensor_msgs/msg/Image"
-# For bags that carry no definitions, as Humble's SQLite ones. A test holds ours equal to msg/.
-DEFINITIONS = {
-    "Frame": "std_msgs/Header header;string sensor;float64[] pose;View view;Sighting[] sightings",
-    "View": "float64 horizontal;float64 vertical;float64 near;float64 far",
-    "Sighting": "float64[] position;Score[] scores;float64[] covariance;float64[] size;string id",
-    "Score": "string class_id;float64 score",
-    "CameraFrame": "std_msgs/Header header;string sensor;float64[] pose;View view;Pinhole camera;"
-    "CameraSighting[] sightings;float32[] depth_image;uint32 depth_image_width",
-    "Pinhole": "float64 fx;float64 fy;float64 cx;float64 cy;uint32 width;uint32 height",
-    "CameraSighting": "float64[] position;float64[] box;float64 depth;Score[] scores;"
-    "float64[] covariance;float64[] size;float64[] orientation;string id",
-    "DetectorFrame": "std_msgs/Header header;string sensor;string detector;string[] classes;"
-    "string map;float64[] pose;float64[] odom;View view;Pinhole camera;"
-    "DetectorSighting[] sightings;float32[] depth_image;uint32 depth_image_width",
-    "DetectorSighting": "float64[] position;float64[] box;float64 depth;Score[] scores;"
-    "float64[] covariance;float64[] size;float64[] orientation;string id;Reading[] readings",
-    "Reading": "string attribute;string id;string sensor;string state;float64[] likelihood;"
-    "string[] states;float64 value",
-    "vision_msgs/msg/Detection2DArray": "std_msgs/Header header;Detection2D[] detections",
-    "vision_msgs/msg/Detection2D": "std_msgs/Header header;ObjectHypothesisWithPose[] results;"
-    "BoundingBox2D bbox;string id",
-    "vision_msgs/msg/BoundingBox2D": "vision_msgs/Pose2D center;float64 size_x;float64 size_y",
-    "vision_msgs/msg/Pose2D": "vision_msgs/Point2D position;float64 theta",
-    "vision_msgs/msg/Point2D": "float64 x;float64 y",
-    "vision_msgs/msg/Detection3DArray": "std_msgs/Header header;Detection3D[] detections",
-    "vision_msgs/msg/Detection3D": "std_msgs/Header header;ObjectHypothesisWithPose[] results;"
-    "BoundingBox3D bbox;string id",
-    "vision_msgs/msg/ObjectHypothesisWithPose": "ObjectHypothesis hypothesis;"
-    "geometry_msgs/PoseWithCovariance pose",
-    "vision_msgs/msg/ObjectHypothesis": "string class_id;float64 score",
-    "vision_msgs/msg/BoundingBox3D": "geometry_msgs/Pose center;geometry_msgs/Vector3 size",
-}
+_IMAGE, _COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 _REMEDIES = {
     "no_transform": "record /tf and /tf_static, or set map_frame",
     "no_camera": "record the camera's CameraInfo, or name its topic as camera_info",
@@ -119,9 +90,11 @@ def _recorded(
     bag, readers = _Bag(path, settings), FORMATS[options.detections_format]
     kinds = dict.fromkeys([*_FRAMES, _type(readers.solid), _type(readers.flat)])
     if not bag.having("", *kinds):
+        fitting = [name for name, each in FORMATS.items() if bag.having("", _type(each.flat))]
+        remedy = f"; set detections_format to {fitting[0]}" if fitting else ""
         raise InputError(
             f"{path}: no topic has the type {' or '.join(kinds)}; "
-            f"the bag's topics: {listed(sorted(bag.types)) or 'none'}"
+            f"the bag's topics: {listed(sorted(bag.types)) or 'none'}{remedy}"
         )
     named = [name for name in (options.detections_2d, options.detections_3d) if name]
     topics = set().union(*(bag.having(name, *kinds) for name in named or [bags.chosen_topic(path)]))
@@ -170,6 +143,15 @@ class _Bag:
             if topic in topics:
                 yield topic, message, time
 
+    def firsts(self, topics: set[str]) -> dict[str, Any]:
+        """The first message of each of these topics."""
+        found: dict[str, Any] = {}
+        for topic, message, _ in self.read(topics):
+            found.setdefault(topic, message)
+            if len(found) == len(topics):
+                break
+        return found
+
 
 class _Replay:
     """Feeds a bag's topics to a `Pairing`, as the bridge does."""
@@ -179,20 +161,21 @@ class _Replay:
     ) -> None:
         self._bag, self._warn = bag, warn
         self._readers = FORMATS[options.detections_format]
-        self._transforms = Transforms(options.map_frame)
+        self._transforms = Transforms(options.map_frame, warn)
         self._skipped: dict[str, tuple[int, str]] = {}  # By kind: how many, and the last reason.
         static = {topic for topic in bag.having("", _TF) if topic.endswith("tf_static")}
         static = bag.having(options.tf_static, _TF) if options.tf_static else static
         self._moving = bag.having(options.tf, _TF) - static
         if options.tf and not options.tf_static:  # Another robot's would clash with this one's.
             static = static & {f"{topic}_static" for topic in self._moving} or static
-        self._roles, infos = self._survey(detectors, static, options)
+        self._static = static
+        self._roles, sensors = self._survey(detectors, options)
         # As live, a detector that has both topics is heard in 3D unless boxes are asked for.
         boxes = options.place_boxes or options.detections_2d or SOLID not in self._roles.values()
         if not boxes:
             self._roles = {topic: role for topic, role in self._roles.items() if role == SOLID}
-        self._images = bag.having(options.depth_image, _IMAGE) if boxes else set()
-        self._depths = {each for each in self._images if options.depth_image or "depth" in each}
+        self._depths = self._depth_topics(options.depth_image) if boxes else set()
+        infos = self._camera_infos(options.camera_info, sensors)
         self._infos = set(infos)
         options = replace(options, place_boxes=bool(boxes))
         self._pairing = Pairing(self._transforms.pose, options, self._is_fed, warn, self._skip)
@@ -201,15 +184,16 @@ class _Replay:
 
     def frames(self) -> Iterator[dict[str, Any]]:
         pairing, made = self._pairing, 0
-        topics = {*self._roles, *self._infos, *self._images, *self._moving}
+        topics = {*self._roles, *self._infos, *self._depths, *self._moving, *self._static}
         end: list[tuple[str, Any, float]] = [("", None, math.inf)]  # Nothing waits beyond it.
         for topic, message, time in itertools.chain(self._bag.read(topics), end):
-            if topic in self._moving:
-                self._transforms.reach(message)
+            if topic:
+                self._transforms.now = time
+            if topic in self._moving or topic in self._static:
+                self._transforms.reach(message, static=topic in self._static)
             elif topic in self._infos:
                 pairing.rig.hear(message)
-            elif topic in self._depths or (topic in self._images and message.encoding in ENCODINGS):
-                self._depths.add(topic)
+            elif topic in self._depths:
                 pairing.hear_depth(message)
             elif role := self._roles.get(topic):
                 reader = self._readers.flat if role == FLAT else self._readers.solid
@@ -223,10 +207,8 @@ class _Replay:
                 raise InputError(f"{self._bag.path}: {why}; {_REMEDIES[kind]}")
             self._warn(f"skipped {count:,} of {total:,} frames: {why} at their stamps")
 
-    def _survey(
-        self, detectors: set[str], static: set[str], options: BagOptions
-    ) -> tuple[dict[str, str], dict[str, Any]]:
-        """Each detector topic's role, and each camera topic's first message.
+    def _survey(self, detectors: set[str], options: BagOptions) -> tuple[dict[str, str], set[str]]:
+        """Each detector topic's role, and the frames that detections name.
 
         Transforms are read here too, since the one for a frame may have been recorded long after.
         """
@@ -234,33 +216,91 @@ class _Replay:
         roles = {each: SOLID if bag.types[each] == _type(solid) else FLAT for each in detectors}
         unsure = detectors if solid.type == self._readers.flat.type else set()
         roles.update(dict.fromkeys(unsure, FLAT))
-        infos: dict[str, Any] = {}
-        sensors = set()
-        cameras = bag.having(options.camera_info, _CAMERA)
-        for topic, message, _ in bag.read(detectors | cameras | static | self._moving):
-            if topic in cameras:
-                infos.setdefault(topic, message)
-            elif topic not in detectors:
-                self._transforms.hear(message, static=topic in static)
-            else:
-                sensors.add(bare(message.header.frame_id))
-                if topic in unsure and roles[topic] == FLAT and frame_of(solid.read(message)):
-                    roles[topic] = SOLID
+        sensors, misread = set(), False
+        for topic, message, time in bag.read(detectors | self._static | self._moving):
+            if topic not in detectors:
+                self._transforms.hear(message, time, static=topic in self._static)
+                continue
+            sensors.add(bare(message.header.frame_id))
+            if topic in unsure and roles[topic] == FLAT and frame_of(solid.read(message)):
+                roles[topic] = SOLID
+            if options.detections_format == "vision_msgs":
+                misread = misread or looks_like_depthai(message)
+        if misread:
+            self._warn("these look like depthai-ros's: set detections_format to depthai")
         for role in (FLAT, SOLID):
             if named := getattr(options, role):
                 reader = self._readers.flat if role == FLAT else solid
                 roles.update(dict.fromkeys(bag.having(named, _type(reader)), role))
+        return roles, sensors
+
+    def _camera_infos(self, named: str, sensors: set[str]) -> dict[str, Any]:
+        """The first message of one topic for each camera. A resized copy has the same frame id."""
+        infos = self._bag.firsts(self._bag.having(named, _CAMERA))
+        cameras = _by_frame(infos)
         # A depth camera's own CameraInfo serves only a detector that has no other.
-        names = {topic: bare(info.header.frame_id) for topic, info in infos.items()}
-        colour = {name for topic, name in names.items() if "depth" not in topic}
-        return roles, {
-            topic: info
-            for topic, info in infos.items()
-            if "depth" not in topic or not colour or names[topic] in sensors - colour
+        colour = {
+            name: kept
+            for name, topics in cameras.items()
+            if (kept := [topic for topic in topics if "depth" not in topic])
         }
+        if colour:
+            cameras = {name: cameras[name] for name in sensors & cameras.keys()} | colour
+        chosen = []
+        for name, topics in cameras.items():
+            lenses: dict[Lens, str] = {}
+            for topic in topics:
+                with suppress(InputError):  # If it is the only one, the rig says what is wrong.
+                    lenses.setdefault(Lens.of(infos[topic]), topic)
+            chosen.append(next(iter(lenses.values()), topics[0]))
+            if len(lenses) > 1 and (name in sensors or len(cameras) == 1):
+                sizes = (f"{topic} ({e.width} by {e.height})" for e, topic in lenses.items())
+                clash = f"{' and '.join(sizes)} disagree about {quoted(name)}"
+                remedy = "name that of the detector's image as camera_info"
+                if FLAT in self._roles.values():
+                    raise InputError(f"{self._bag.path}: {clash}; {remedy}")
+                self._warn(f"{clash}, and the first gives its view; {remedy}")
+        return {topic: infos[topic] for topic in chosen}
+
+    def _depth_topics(self, named: str) -> set[str]:
+        """One for each camera. Raw images are preferred to their compressed copies."""
+        bag, kinds = self._bag, (_IMAGE, _COMPRESSED_IMAGE)
+        if named:
+            name = f"/{bare(named)}"
+            packed = name not in bag.types and name + COMPRESSED in bag.types
+            return bag.having(name + COMPRESSED * packed, *kinds)
+        raw = bag.having("", _IMAGE)
+        images = {
+            topic: image
+            for topic, image in bag.firsts(bag.having("", *kinds)).items()
+            if encoding(image) in ENCODINGS or (topic in raw and "depth" in topic)
+        }
+
+        def rank(topic: str) -> tuple[bool, ...]:
+            """A confidence map or a thermal image may have the encoding of depth too."""
+            usable, packed = encoding(images[topic]) in ENCODINGS, topic.endswith(COMPRESSED)
+            return usable, "depth" in topic, topic in raw, packed
+
+        chosen = set()
+        for name, topics in _by_frame(images).items():
+            chosen.add(best := max(topics, key=rank))
+            if rivals := [each for each in topics if each != best and rank(each) == rank(best)]:
+                self._warn(
+                    f"the depth of {quoted(name)} is read from {best}, and not from "
+                    f"{listed(rivals)}; choose with depth_image"
+                )
+        return chosen
 
     def _is_fed(self, role: str) -> bool:
         return bool(self._depths) if role == DEPTH else role in self._roles.values()
 
     def _skip(self, why: str, kind: str) -> None:
         self._skipped[kind] = self._skipped.get(kind, (0, ""))[0] + 1, why
+
+
+def _by_frame(messages: dict[str, Any]) -> dict[str, list[str]]:
+    """The topics of these messages, in order, for each frame id."""
+    topics: dict[str, list[str]] = {}
+    for topic in sorted(messages):
+        topics.setdefault(bare(messages[topic].header.frame_id), []).append(topic)
+    return topics

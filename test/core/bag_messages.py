@@ -1,6 +1,10 @@
 """Messages for real bags."""
 
+import io
+import struct
+
 import numpy as np
+from PIL import Image
 
 
 def build(store, kind, given):
@@ -17,3 +21,12 @@ def build(store, kind, given):
             items = given.get(name, [0] * detail[1])
             values[name] = items if item[0] == "string" else np.array(items, item[0])
     return store.types[kind](**values)
+
+
+def compressed_depth(metres, encoding="16UC1"):
+    """The data of image_transport's compressedDepth, with its default quantisation. 0 is a hole."""
+    scale, offset, png = 10100.0, -1009.0, io.BytesIO()
+    inverse = np.where(metres > 0, scale / np.maximum(metres, 0.1) + offset, 0)
+    pixels = (inverse if encoding == "32FC1" else np.round(1000 * metres)).astype("<u2")
+    Image.fromarray(pixels).save(png, "PNG")
+    return struct.pack("<i2f", 0, scale, offset) + png.getvalue()

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from PIL import Image, ImageOps
 from scipy.spatial.transform import Rotation
 
 from layerpoly_ros.detections.cameras import CameraOptions, Rig, has_position
@@ -121,6 +122,20 @@ def test_the_right_camera_of_a_stereo_pair_stands_beside_its_frame():
 
 
 @pytest.mark.parametrize(
+    ("name", "baseline", "x"),
+    [
+        ("zed_right_camera_frame_optical", 0.12, 1),
+        ("oak_left_camera_optical_frame", -0.12, 1),
+        ("right_arm_left_optical", 0.12, 1.12),
+    ],
+)
+def test_a_baseline_that_tf_has_already_does_not_count_twice(name, baseline, x):
+    cameras = rig(info(name, tx=-400 * baseline), warnings=(warnings := []))
+    assert cameras.frame(header(name), [BOX])["pose"][:3] == pytest.approx([x, 2, 3])
+    assert ["Tx is not added" in each for each in warnings] == [True] * (x == 1)
+
+
+@pytest.mark.parametrize(
     ("fields", "cause"),
     [
         ({"p": [0.0] * 12, "k": [0.0] * 9}, "no calibration"),
@@ -155,11 +170,64 @@ def test_distortion_is_pointed_out_once_and_only_for_boxes():
 @pytest.mark.parametrize(
     ("name", "box"), [("vision_msgs", [200, 280, 400, 480]), ("depthai", [200, 270, 400, 420])]
 )
-def test_boxes_come_back_from_a_networks_input(name, box):
-    cameras = rig(info(), network_size="320x320", detections_format=name)
-    assert cameras.frame(header(""), [BOX])["sightings"][0]["box"] == pytest.approx(box)
-    with pytest.raises(InputError, match="WIDTHxHEIGHT"):
-        CameraOptions(network_size="640")
+def test_boxes_come_back_from_a_networks_input_and_a_guess_at_its_fit_is_named(name, box):
+    cameras = rig(info(), warnings=(warnings := []), network_size="320x320", detections_format=name)
+    for _ in range(2):
+        assert cameras.frame(header(""), [BOX])["sightings"][0]["box"] == pytest.approx(box)
+    assert ["set network_fit" in each for each in warnings] == [True]
+    rig(info(), network_size="480x360", detections_format=name).frame(header(""), [BOX])
+
+
+@pytest.mark.parametrize("size", [(960, 544), (320, 320)])
+@pytest.mark.parametrize("fit", ["letterbox", "pad_bottom_right", "stretch", "crop"])
+def test_a_box_keeps_its_direction_however_the_image_was_fitted(fit, size):
+    image = Image.new("L", (640, 480))
+    image.paste(255, (440, 300, 500, 380))
+    fitted = {
+        "letterbox": ImageOps.pad(image, size),
+        "pad_bottom_right": ImageOps.pad(image, size, centering=(0, 0)),
+        "stretch": image.resize(size),
+        "crop": ImageOps.fit(image, size),
+    }[fit]
+    found = BOX._replace(pixels=fitted.point(lambda value: value > 127).getbbox())
+    cameras = rig(info(), network_size="{}x{}".format(*size), network_fit=fit)
+    frame = cameras.frame(header("optical"), [found])
+    camera, box = frame["camera"], np.array(frame["sightings"][0]["box"])
+    assert box - [camera["cx"], camera["cy"]] * 2 == pytest.approx([110, 50, 170, 130], abs=1.5)
+    seen = {(960, 544): (640, 363), (320, 320): (480, 480)}[size] if fit == "crop" else (640, 480)
+    assert (camera["width"], camera["height"], camera["fx"]) == (*seen, 400)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"network_size": "640"}, "WIDTHxHEIGHT"),
+        ({"network_size": "9x9", "network_fit": "cropped"}, "did you mean 'crop'"),
+        ({"network_fit": "crop"}, "needs network_size"),
+    ],
+)
+def test_a_bad_network_is_refused(options, cause):
+    with pytest.raises(InputError, match=cause):
+        CameraOptions(**options)
+
+
+@pytest.mark.parametrize(
+    ("frame_id", "pixels", "cause"),
+    [
+        ("optical", (600, 100, 800, 200), "outside the 640 by 480 image"),
+        ("rear_optical", BOX.pixels, "boxes in 'rear_optical' are taken to be in the image of"),
+    ],
+)
+def test_boxes_that_seem_to_be_of_another_image_are_pointed_out(frame_id, pixels, cause):
+    rig(info(), warnings=(warnings := [])).frame(header(frame_id), [BOX._replace(pixels=pixels)])
+    assert [cause in each for each in warnings] == [True]
+
+
+def test_two_sources_of_one_cameras_info_are_told_from_a_zoom():
+    rig(info(second=1), info(second=2, binning_x=2), info(second=5))
+    turns = [info(second=second, binning_x=n) for second in (1, 2) for n in (1, 2)]
+    rig(*turns, warnings=(warnings := []))
+    assert warnings and all("two CameraInfos of 'optical' disagree" in each for each in warnings)
 
 
 def test_a_camera_is_given_only_where_it_is_the_detectors():

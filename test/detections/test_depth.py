@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from bag_messages import compressed_depth
 
 from layerpoly_ros.detections.cameras import CameraOptions
 from layerpoly_ros.detections.depth import DepthImage
@@ -169,3 +170,66 @@ def test_what_a_detector_could_not_range_keeps_its_box(order):
     assert (frame["sensor"], unranged["box"]) == ("optical", list(glass.pixels))
     assert "position" not in unranged
     assert cup["position"] == pytest.approx([2, -1, 0])
+
+
+def test_a_cropped_network_takes_its_depth_from_the_part_that_it_saw():
+    scene = np.full((480, 640), 3.0)
+    scene[:, :80], scene[100:200, 80:130] = 9.0, 1.5
+    bridge = Bridge(DEPTH, network_size="240x240", network_fit="crop")
+    bridge.pairing.hear_depth(image(scene))
+    bridge.detect(1, CUP._replace(pixels=(0, 50, 25, 100)))
+    (frame,) = bridge.frames()
+    assert frame["sightings"][0]["depth"] == 1.5
+    assert (frame["depth_image"].shape, frame["depth_image"].max()) == ((160, 160), 3)
+
+
+def test_depth_of_another_shape_than_the_cameras_image_is_pointed_out():
+    bridge = Bridge(DEPTH)
+    bridge.pairing.hear_depth(image(np.ones((480, 848))))
+    bridge.detect(1)
+    assert bridge.depths() == [1]
+    assert ["848 by 480 cannot cover the 640 by 480" in each for each in bridge.warnings] == [True]
+
+
+def test_depth_from_before_a_reset_is_not_used_after_it():
+    bridge = Bridge(DEPTH)
+    for time, metres in ((5, 9), (1, 2)):
+        bridge.pairing.hear_depth(image(metres, time))
+        bridge.detect(time)
+        assert bridge.depths() == [metres]
+    bridge.detect(5)
+    assert bridge.depths() == []
+    bridge.pairing.hear_depth(image(3, 5))
+    assert bridge.depths() == [3]
+
+
+def compressed(format, data):
+    return sensor.CompressedImage(header=header(1), format=format, data=data)
+
+
+@pytest.mark.parametrize("ending", ["; compressedDepth", "; compressedDepth png"])
+@pytest.mark.parametrize("encoding", ["16UC1", "32FC1"])
+def test_compressed_depth_is_read_with_its_holes(encoding, ending):
+    scene = np.array([[0.5, 0.0], [2.0, 7.5]])
+    depth = DepthImage.of(compressed(encoding + ending, compressed_depth(scene, encoding)))
+    assert depth.overview() == pytest.approx(scene, rel=0.002)
+
+
+WALL = compressed_depth(np.arange(1, 49).reshape(6, 8) / 7)
+
+
+@pytest.mark.parametrize(
+    ("format", "data", "cause"),
+    [
+        ("16UC1; compressedDepth rvl", bytes(40), "only compressedDepth's png"),
+        ("16UC1; compressedDepth", b"", "only compressedDepth's png"),
+        ("32FC1; png compressed", WALL[12:], "only compressedDepth's png"),
+        ("16UC1; compressedDepth", WALL[:70], "damaged"),
+        ("rgb8; jpeg compressed bgr8", WALL, "its encoding is 'rgb8'"),
+    ],
+    ids=["rvl", "empty", "no scale", "cut", "colour"],
+)
+def test_compressed_depth_that_cannot_be_read_is_named(format, data, cause):
+    bridge = Bridge(DEPTH)
+    bridge.pairing.hear_depth(compressed(format, data))
+    assert [cause in each for each in bridge.warnings] == [True]

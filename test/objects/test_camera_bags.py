@@ -1,9 +1,13 @@
 """Bags of boxes, depth images and transforms give the frames that the bridge makes of them."""
 
 import json
+import sqlite3
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
+from bag_messages import compressed_depth
 from bag_writing import TF, header, record, transform
 from scenes import HOME
 
@@ -173,14 +177,6 @@ def test_camera_frames_are_read_with_all_their_fields():
     assert read == {**frame, "stamp": 3, "sightings": [{**each, "scores": {}} for each in seen]}
 
 
-YOLO = {
-    "yolo_msgs/msg/DetectionArray": "std_msgs/Header header;Detection[] detections",
-    "yolo_msgs/msg/Detection": "string class_name;float64 score;string id;Box bbox;Solid bbox3d",
-    "yolo_msgs/msg/Box": "vision_msgs/Pose2D center;geometry_msgs/Vector3 size",
-    "yolo_msgs/msg/Solid": "geometry_msgs/Pose center;geometry_msgs/Vector3 size;string frame_id",
-}
-
-
 def test_yolo_ros_is_read_before_its_tracker_and_the_tracker_is_warned_of():
     box = {"center": {"position": {"x": 320, "y": 240}}, "size": {"x": 30, "y": 30}}
     cup, messages = {"class_name": "cup", "score": 0.9, "bbox": box}, [mount(), info()]
@@ -189,8 +185,124 @@ def test_yolo_ros_is_read_before_its_tracker_and_the_tracker_is_warned_of():
         for topic, found in (("/yolo/tracking", []), ("/yolo/detections", [cup])):
             fields = {"header": header(time, "optical"), "detections": found}
             messages.append((topic, "yolo_msgs/msg/DetectionArray", fields))
-    record(messages, definitions=YOLO)
+    record(messages)
     assert [len(each["sightings"]) for each in frames(detections_format="yolo_ros")] == [1] * 3
     warnings = []
     frames(warnings.append, detections_format="yolo_ros", detections_2d="/yolo/tracking")
     assert ["give detections_2d:=/yolo/detections" in each for each in warnings] == [True]
+
+
+def as_humble_records_it():
+    """With no definitions, hashes or metadata in the database."""
+    (file,) = Path("bag").glob("*.db3")
+    with closing(sqlite3.connect(file)) as database, database:
+        database.executescript(
+            "DROP TABLE message_definitions; DELETE FROM metadata;"
+            "UPDATE schema SET schema_version = 3, ros_distro = 'humble';"
+            "UPDATE topics SET type_description_hash = ''"
+        )
+
+
+@pytest.mark.parametrize("name", ["yolo_ros", "ultralytics_ros"])
+def test_a_humble_bag_of_a_detectors_own_messages_is_read(name):
+    box = {"center": {"position": {"x": 320, "y": 240}}, "size": {"x": 30, "y": 30}}
+    cup = {"class_name": "cup", "score": 0.9, "bbox": box, "mask": {"data": [{"x": 1}]}}
+    kind, found = {
+        "yolo_ros": ("yolo_msgs/msg/DetectionArray", [cup, cup]),
+        "ultralytics_ros": ("ultralytics_ros/msg/YoloResult", boxes(1, 30, 30)[2]),
+    }[name]
+    detections = "/found", kind, {"header": header(1, "optical"), "detections": found}
+    record([mount(), info(), drive(1, 0), detections])
+    as_humble_records_it()
+    (frame,) = frames(detections_format=name)
+    assert [each["box"] for each in frame["sightings"]] == [[305, 225, 335, 255]] * 2
+    with pytest.raises(InputError, match=f"set detections_format to {name}"):
+        frames()
+
+
+@pytest.mark.parametrize("label", ["41", "cup"])
+def test_a_bag_of_depthai_ros_2_or_3_is_recognised(label):
+    topic, kind, fields = boxes(1, 30, 30)
+    for each in fields["detections"]:
+        each.update(id="41", results=[{"hypothesis": {"class_id": label, "score": 0.9}}])
+    record([mount(), info(), drive(1, 0), (topic, kind, fields)])
+    frames((warnings := []).append)
+    assert ["set detections_format to depthai" in each for each in warnings] == [True]
+    (frame,) = frames(detections_format="depthai")
+    assert [(e["id"], e["scores"]) for e in frame["sightings"]] == [("", {label: 0.9})] * 2
+
+
+def packed(time, metres, topic="/aligned_depth/image/compressedDepth"):
+    data = np.frombuffer(compressed_depth(np.full((3, 4), metres)), np.uint8)
+    fields = {"header": header(time, "optical"), "format": "16UC1; compressedDepth", "data": data}
+    return topic, "sensor_msgs/msg/CompressedImage", fields
+
+
+@pytest.mark.parametrize(
+    "named", ["", "/aligned_depth/image", "/aligned_depth/image/compressedDepth"]
+)
+def test_compressed_depth_is_found_by_either_name_or_none(named):
+    record([mount(), info(), drive(1, 0), packed(1, 2), boxes(1)])
+    assert frames(depth_image=named)[0]["sightings"][0]["depth"] == 2
+
+
+def test_a_cameras_depth_comes_from_one_topic():
+    others = [packed(1, 3), image(1, 4, "/confidence_map"), image(1, 5, "/filtered_depth/image")]
+    record([mount(), info(), drive(1, 0), image(1, 2), *others, boxes(1)])
+    (frame,) = frames((warnings := []).append)
+    assert frame["sightings"][0]["depth"] == 2
+    assert ["and not from '/filtered_depth/image';" in each for each in warnings] == [True]
+    assert frames(depth_image="/filtered_depth/image")[0]["sightings"][0]["depth"] == 5
+
+
+def test_a_resized_copy_of_a_camera_must_be_told_from_it():
+    copies = [info("/same/camera_info"), info("/resize/camera_info", focal=250)]
+    record([mount(), info(), *copies, drive(1, 0), boxes(1)])
+    with pytest.raises(InputError, match=r"/color/camera_info .* /resize/camera_info .* disagree"):
+        frames()
+    for name, focal in (("color", 500), ("resize", 250)):
+        assert frames(camera_info=f"/{name}/camera_info")[0]["camera"]["fx"] == focal
+
+
+def test_cameras_that_agree_or_are_not_the_detectors_need_no_choice():
+    rear = [info("/rear/camera_info", "rear"), info("/rear/small/camera_info", "rear", 250)]
+    same = info("/same/camera_info")
+    record([mount(), info(), same, *rear, drive(1, 0), boxes(1, frame_id="optical")])
+    assert frames()[0]["camera"]["fx"] == 500
+
+
+def test_of_two_transforms_with_one_stamp_the_later_counts():
+    record([mount(), info(), drive(1, 2), drive(1, 7), drive(1, 5), boxes(1)])
+    assert frames()[0]["pose"][1] == pytest.approx(5)
+
+
+@pytest.mark.parametrize("offset", [0, 0.25])
+def test_each_run_of_a_bag_that_spans_a_reset_has_its_own_transforms(offset):
+    messages = [info()]
+    for start, y, height in ((1, 9, 1), (1 + offset, 3, 2)):
+        messages.append(mount(height=height))
+        for time in np.arange(start, start + 4):
+            messages += [drive(time, y), drive(time + 0.5, y), boxes(time + 0.125)]
+        messages.append(boxes(0))
+    record(messages, 0.33)
+    places = np.array([each["pose"][1:3] for each in frames()])
+    assert places == pytest.approx(np.array([[9, 1]] * 5 + [[3, 2]] * 5))
+
+
+def test_a_run_borrows_no_transform_from_the_one_before():
+    first = [drive(time, 9) for time in range(1, 20)]
+    record([mount(), info(), *first, boxes(2), drive(3, 3), boxes(3), drive(4, 3)], 1)
+    (frame,) = frames((warnings := []).append)
+    assert frame["pose"][1] == pytest.approx(3)
+    assert ["skipped 1 of 2 frames" in each for each in warnings] == [True]
+
+
+def test_one_old_stamp_is_no_reset():
+    record([mount(), info(), drive(50, 0), drive(0, 9), drive(51, 2), boxes(50.5)], 0.5)
+    assert frames()[0]["pose"][1] == pytest.approx(1)
+
+
+def test_runs_that_were_recorded_on_the_simulators_clock_are_pointed_out():
+    record([mount(), info(), drive(1, 9), drive(1, 3), drive(2, 9), drive(2, 3), boxes(1)], 0)
+    frames((warnings := []).append)
+    assert ["two transforms of 'base' disagree" in each for each in warnings] == [True]

@@ -8,11 +8,12 @@ from functools import partial
 
 import numpy as np
 import pytest
+from bag_messages import compressed_depth
 from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from ros_harness import LATCHED, ROOT
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import Header, String
 
 from layerpoly_ros.msg import DetailedObjects, FrameResult, Objects, Update
@@ -347,6 +348,34 @@ def test_depth_images_are_heard_as_reliably_as_they_are_sent(ros, policy):
     ros.repeat(boxes, message, lambda: results)
     (cup,) = ros.call(FindObjects, "layerpoly_detections/find_objects").objects
     assert cup.position[2] == pytest.approx(2, abs=0.15)
+
+
+def test_a_second_detector_has_its_own_fit_and_depth_may_be_compressed(ros):
+    own = {"dino.network_size": "1280x720", "dino.network_fit": "pad_bottom_right"}
+    usual = {"model": COCO, "place_boxes": "true", "map_frame": LENS, "transform_timeout": 30}
+    first = {"network_size": "300x300", "network_fit": "crop", "extra_detectors": "[dino]"}
+    remap = ("-r", "depth_image:=depth/compressedDepth")
+    ros.start("layerpoly_detections", *remap, **usual, **first, **own)
+    depth = ros.publisher(CompressedImage, "depth/compressedDepth")
+    info = ros.publisher(CameraInfo, "camera_info")
+    boxes = ros.publisher(vision.Detection2DArray, "dino/detections_2d")
+    results = ros.listen(FrameResult, "layerpoly_detections/frame_results")
+    message = array_2d(flat("cup", 630.0))
+    message.header = Header(stamp=stamp_to_message(1), frame_id=LENS)
+    data = compressed_depth(np.full((48, 64), 2.0))
+    image = CompressedImage(header=message.header, format="16UC1; compressedDepth", data=data)
+    ros.repeat(boxes, message, lambda: info.publish(INFO) or depth.publish(image) or results)
+    (cup,) = ros.call(FindObjects, "layerpoly_detections/find_objects").objects
+    assert list(cup.position) == pytest.approx([0.5, -0.4, 2], abs=0.1)
+
+
+def test_a_trackers_topic_and_a_silent_depth_topic_are_pointed_out(ros):
+    ros.node.create_publisher(type(yolo()), "yolo/tracking", 10)
+    remaps = ("-r", "detections_2d:=yolo/tracking", "-r", "depth_image:=aligned_depth")
+    options = {"model": COCO, "place_boxes": "true", "detections_format": "yolo_ros"}
+    bridge = ros.start("layerpoly_detections", *remaps, **options)
+    ros.until(lambda: f"give detections_2d:={ros.namespace}/yolo/detections" in bridge.output)
+    ros.until(lambda: f"nothing publishes {ros.namespace}/aligned_depth" in bridge.output)
 
 
 def test_a_box_with_no_depth_is_placed_once_the_robot_has_moved(ros):

@@ -15,11 +15,12 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 from rclpy.subscription import Subscription
 from rclpy.time import Time
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import Header
 
+from layerpoly_ros.detections.depth import COMPRESSED
 from layerpoly_ros.detections.detection import Detection
-from layerpoly_ros.detections.messages import bare, seconds
+from layerpoly_ros.detections.messages import CLOCK_RESET, bare, seconds
 from layerpoly_ros.detections.pairing import DEPTH, Pairing
 from layerpoly_ros.detections.poses import NoTransform, Pose, parts
 from layerpoly_ros.errors import quoted
@@ -31,6 +32,28 @@ from layerpoly_ros.ros.running.process import steady_timer
 
 _RETRY_SECONDS = 0.02
 _QUEUED_IMAGES = 30
+
+
+class _TransformStore:
+    """What tf2's listener writes to. Since Lyrical, `Buffer.clear` drops static transforms too."""
+
+    def __init__(self, new_buffer: Callable[[], Any]) -> None:
+        self.buffer, self._new_buffer = new_buffer(), new_buffer
+        self._static: dict[str, tuple[Any, str]] = {}
+
+    def set_transform(self, transform: Any, authority: str) -> None:
+        self.buffer.set_transform(transform, authority)
+
+    def set_transform_static(self, transform: Any, authority: str) -> None:
+        self.buffer.set_transform_static(transform, authority)
+        if parts(transform.transform):
+            self._static[bare(transform.child_frame_id)] = transform, authority
+
+    def restart(self) -> None:
+        """Forget what moves. Static transforms are not sent again."""
+        self.buffer = self._new_buffer()
+        for transform, authority in self._static.values():
+            self.buffer.set_transform_static(transform, authority)
 
 
 class Locator:
@@ -60,15 +83,15 @@ class Locator:
             )
             for each in detectors
         }
-        self._buffer: Any = None
+        self._transforms: _TransformStore | None = None
         with suppress(ImportError):
             self._tf2 = importlib.import_module("tf2_ros")
-            self._buffer = self._tf2.Buffer()
-            self._listener = self._tf2.TransformListener(self._buffer, node)
+            self._transforms = transforms = _TransformStore(self._tf2.Buffer)
+            self._listener = self._tf2.TransformListener(transforms, node)
             # When a simulator or a bag starts again, tf2 would refuse all that comes as too old.
-            back = JumpThreshold(min_forward=None, min_backward=Duration(seconds=-1))
+            back = JumpThreshold(min_forward=None, min_backward=Duration(seconds=-CLOCK_RESET))
             self._on_jump = node.get_clock().create_jump_callback(
-                back, post_callback=lambda _: self._buffer.clear()
+                back, post_callback=lambda _: transforms.restart()
             )
         self._infos = node.create_subscription(
             CameraInfo, "camera_info", self._on_info, qos_profile_sensor_data
@@ -87,7 +110,8 @@ class Locator:
         if not self._settings.place_boxes:
             return
         node, policy = self._node, ReliabilityPolicy.RELIABLE
-        publishers = node.get_publishers_info_by_topic(node.resolve_topic_name(DEPTH))
+        topic = node.resolve_topic_name(DEPTH)
+        publishers = node.get_publishers_info_by_topic(topic)
         offered = {each.qos_profile.reliability for each in publishers}
         if offered != {policy} and not self._settings.reliable:
             policy = ReliabilityPolicy.BEST_EFFORT
@@ -96,7 +120,8 @@ class Locator:
                 return
             node.destroy_subscription(self._depths)
         qos = QoSProfile(depth=_QUEUED_IMAGES, reliability=policy)
-        self._depths = node.create_subscription(Image, DEPTH, self._on_depth, qos)
+        kind = CompressedImage if topic.endswith(COMPRESSED) else Image
+        self._depths = node.create_subscription(kind, DEPTH, self._on_depth, qos)
 
     def add(
         self,
@@ -125,7 +150,7 @@ class Locator:
         for pairing in self._pairings.values():
             pairing.rig.hear(info)
 
-    def _on_depth(self, image: Image) -> None:
+    def _on_depth(self, image: Image | CompressedImage) -> None:
         for pairing in self._pairings.values():
             pairing.hear_depth(image)
         self._drain()
@@ -146,10 +171,11 @@ class Locator:
         if name == target:
             return Pose.of()
         wanted = f"no transform from {quoted(name)} to {quoted(target)}"
-        if self._buffer is None:
+        if self._transforms is None:
             raise NoTransform(f"{wanted} without tf2: sudo apt install ros-$ROS_DISTRO-tf2-ros-py")
         try:
-            found = self._buffer.lookup_transform(target, name, Time.from_msg(header.stamp))
+            stamp = Time.from_msg(header.stamp)
+            found = self._transforms.buffer.lookup_transform(target, name, stamp)
         except (self._tf2.TransformException, ValueError) as error:  # Time refuses a negative one.
             raise NoTransform(f"{wanted}: {error}") from None
         if not (valid := parts(found.transform)):

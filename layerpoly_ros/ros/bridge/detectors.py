@@ -13,7 +13,14 @@ from layerpoly_ros.ros.bridge.notices import Notice
 from layerpoly_ros.ros.bridge.settings import DetectorSettings
 from layerpoly_ros.ros.running import parameters
 
-OWN = ("detector_classes", "detections_format", "network_size", "view_near", "view_far")
+OWN = (
+    "detector_classes",
+    "detections_format",
+    "network_size",
+    "network_fit",
+    "view_near",
+    "view_far",
+)
 """The parameters that each of `extra_detectors` has under its name."""
 
 
@@ -43,6 +50,7 @@ def detectors(node: Node, settings: DetectorSettings) -> Iterator[Detector]:
             detector_name=name,
             detector_classes=(),
             network_size="",
+            network_fit="",
             id_prefix=f"{settings.id_prefix}{name}/",
         )
         try:
