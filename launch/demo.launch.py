@@ -32,7 +32,7 @@ def actions(context: LaunchContext) -> list[Action]:
         *(SetEnvironmentVariable(*setting) for setting in private_settings().items()),
         IncludeLaunchDescription(
             PythonLaunchDescriptionSource(str(HERE / "layerpoly.launch.py")),
-            launch_arguments=[("model", MODEL)],
+            launch_arguments=[("layerpoly.model", MODEL)],
         ),
         Node(
             executable="layerpoly_detections",

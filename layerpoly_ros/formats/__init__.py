@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -36,6 +37,11 @@ _PARSERS: dict[str, Callable[[str, Checks], Model]] = {
     ".hugin": parse_net,
     ".xdsl": parse_xdsl,
 }
+
+
+def is_model(path: FilePath) -> bool:
+    """Whether this has the extension of a model or network file, or is a file with none."""
+    return extension(path) in _PARSERS if extension(path) else os.path.exists(path)
 
 
 def read_model(path: FilePath, settings: Settings = _DEFAULTS) -> Model:

@@ -1,4 +1,8 @@
-"""What the launch files share, so that each is safe to include."""
+"""What the launch files share, so that each is safe to include.
+
+An include has no scope of its own, so an argument that an earlier file declared looks just like one
+that was given to ours. `layerpoly.NAME` is ours alone, and wins over `NAME`.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +11,22 @@ from pathlib import Path
 from typing import Any
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 from launch_ros.parameter_descriptions import Parameter, ParameterValue
 
+from layerpoly_ros.formats import is_model
+
 Argument = tuple[str, str, str]  # Its name, default and description.
 Overrides = Mapping[str, tuple[type, str]]  # The type and description of each parameter.
+
+_PREFIX = "layerpoly."
+# Whether a value cannot have been meant for us, given all the arguments that are set.
+_FOREIGN: dict[str, Callable[[str, Mapping[str, str]], bool]] = {
+    "model": lambda value, _: not is_model(value),  # A network's weights, or a kind of robot.
+    "namespace": lambda value, given: value == "yolo" and "input_image_topic" in given,  # yolo_ros
+    "rviz": lambda value, _: value.lower() not in ("true", "false", "1", "0"),  # A file for RViz.
+}
 
 
 def description(
@@ -26,7 +40,24 @@ def description(
             *arguments,
         )
     ]
-    return LaunchDescription([GroupAction([*declarations, OpaqueFunction(function=start)])])
+    claim = OpaqueFunction(function=_claim, args=[[each.name for each in declarations]])
+    return LaunchDescription([GroupAction([claim, *declarations, OpaqueFunction(function=start)])])
+
+
+def _claim(context: LaunchContext, declared: list[str]) -> list[LogInfo]:
+    """Put our own arguments in place of the plain ones, and drop those of other packages."""
+    given = context.launch_configurations
+    own = {key.removeprefix(_PREFIX): given[key] for key in given if key.startswith(_PREFIX)}
+    given.update(own)
+    return [
+        LogInfo(
+            msg=f"layerpoly_ros ignores {name}:={given.pop(name)}, which seems to be another "
+            f"package's. If it is meant, give it as {_PREFIX}{name}"
+        )
+        for name, is_foreign in _FOREIGN.items()
+        if name in declared and name not in own and given.get(name)
+        if is_foreign(given[name], given)
+    ]
 
 
 def namespace(context: LaunchContext) -> str:
