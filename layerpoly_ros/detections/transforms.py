@@ -70,7 +70,7 @@ class Transforms:
             self._disputed.add(child)
             self._warn(
                 f"two transforms of {quoted(child)} disagree at one time, so things may be "
-                "misplaced: a bag that spans a reset must be recorded without --use-sim-time"
+                "misplaced. If the bag spans a reset, record it without --use-sim-time"
             )
 
     def reach(self, message: Any, static: bool) -> None:

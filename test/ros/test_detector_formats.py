@@ -4,6 +4,7 @@ The detectors themselves do not run here. Each test needs its detector's message
 """
 
 import math
+import re
 from functools import partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import Header, String
 
+from layerpoly_ros.detections.definitions import DEFINITIONS
 from layerpoly_ros.msg import DetailedObjects, FrameResult, Objects, Update
 from layerpoly_ros.ros.messages.objects import stamp_to_message
 from layerpoly_ros.srv import FindObjects
@@ -123,6 +125,19 @@ def test_depthais_positions_are_metres_and_a_wrong_format_is_pointed_out(ros):
     assert list(updates[0].individuals[0].position) == [0.5, -0.25, 2]
     other = ros.start("layerpoly_detections", "-r", "__node:=other", model=COCO)
     ros.repeat(publisher, message, lambda: "set detections_format to depthai" in other.output)
+
+
+@pytest.mark.parametrize("package", ["vision_msgs", "yolo_msgs", "ultralytics_ros"])
+def test_the_definitions_for_bags_are_those_of_the_package(package):
+    messages, parse = needs(f"{package}.msg"), needs("rosbags.typesys").get_types_from_msg
+    kinds = [kind for kind in DEFINITIONS if kind.startswith(f"{package}/")]
+    assert kinds
+    for kind in kinds:
+        real = getattr(messages, kind.rpartition("/")[2]).get_fields_and_field_types()
+        names = {"double": "float64"}
+        lines = (f"{names.get(text, text)} {field}" for field, text in real.items())
+        text = re.sub(r"sequence<(.*)>", r"\1[]", "\n".join(lines))
+        assert parse(DEFINITIONS[kind].replace(";", "\n"), kind) == parse(text, kind)
 
 
 def test_yolo_ros_read_as_vision_msgs_is_explained(ros):
