@@ -122,7 +122,8 @@ def test_odom_is_read_from_tf_where_it_has_that_frame():
     moves = [*wheels(1, 0, "r1/odom"), *wheels(2, 3, "r1/odom")]
     record([mount(), info(), *moves, boxes(1.5), boxes(0)])
     stamped, unstamped = frames(odom_frame="/r1/odom")
-    assert stamped["odom"] == pytest.approx([1.5, 0, 0, 0, 0, 0, 1])
+    *rest, w = stamped["odom"]
+    assert [*rest, abs(w)] == pytest.approx([1.5, 0, 0, 0, 0, 0, 1])
     assert "odom" not in unstamped
     for options in ({}, {"odom_frame": ""}, {"odom_frame": "r1/odom", "map_frame": "r1/odom"}):
         assert ["odom" in each for each in frames(**options)] == [False] * 2
