@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import fields
+from pathlib import Path
 
 import pytest
 
@@ -215,3 +216,31 @@ def test_a_prefixed_argument_wins_over_whatever_was_declared(name, namespace):
         (space.strip("/"), got["model"]) for space, got, _ in started(*declared(**earlier), ours)
     ]
     assert nodes == [(namespace, "ours.yaml")] * (2 if name == "objects" else 1)
+
+
+def test_the_robot_guides_bring_up_file(tmp_path, monkeypatch):
+    """The camera's and the detector's packages are stand-ins that only declare arguments."""
+    index = tmp_path / "share/ament_index/resource_index/packages"
+    index.mkdir(parents=True)
+    for package, file in (
+        ("realsense2_camera", "rs_launch.py"),
+        ("yolo_bringup", "yolo.launch.py"),
+    ):
+        (index / package).touch()
+        (folder := tmp_path / "share" / package / "launch").mkdir(parents=True)
+        (folder / file).write_text(
+            "from launch import LaunchDescription, actions\n"
+            "def generate_launch_description():\n"
+            "    model = actions.DeclareLaunchArgument('model', default_value='theirs.yaml')\n"
+            "    return LaunchDescription([model])\n"
+        )
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path), prepend=os.pathsep)
+    page, names = (Path(__file__).parents[2] / "docs/robot.md").read_text(encoding="utf-8"), {}
+    exec(page.split("```python\n")[1].split("```")[0], names)
+    (_, world, _), (_, bridge, topics) = started(
+        names["generate_launch_description"](), topics=["grid"]
+    )
+    assert world["model"] == bridge["model"] == str(SHARE / "config/coco.yaml")
+    assert world["store"] == bridge["store"] == "robot.db"
+    assert (bridge["detections_format"], bridge["robot_radius"]) == ("yolo_ros", 0.3)
+    assert topics == ["/map"]
