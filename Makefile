@@ -96,12 +96,15 @@ $(VENV)/.test $(VENV)/.bench: $(VENV)/.%: setup.cfg | $(VENV)/.built
 	"$(BIN)/python" -m pip install --quiet --requirement $@.txt
 	@touch $@
 
-# Tests of pictures need Graphviz, and the test on separate hosts needs `ip`. Only root gets them
-# installed.
+# Tests of pictures need Graphviz, those of the page need Chromium, and the test on separate hosts
+# needs `ip`. Only root gets them installed. Chromium comes apart, since Ubuntu has no such package.
 tools:
-	@{ command -v dot && command -v ip; } >/dev/null \
-		|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -qq -y graphviz iproute2; } \
-		|| echo "Graphviz or iproute2 is not installed, so the tests that need it will be skipped."
+	@$(call tool,command -v dot && command -v ip,graphviz iproute2)
+	@$(call tool,command -v chromium,chromium)
+
+tool = { $(1); } >/dev/null \
+	|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -qq -y $(2); } \
+	|| echo "Not installed: $(2). The tests that need it will be skipped."
 
 clean:
 	rm -rf $(VENV) $(JAZZY) $(VENV)-oldest build *.egg-info

@@ -29,6 +29,7 @@ COMMANDS = (
     "correct",
     "play",
     "watch",
+    "view",
     "draw",
     "joint",
     "most-probable",
