@@ -25,6 +25,8 @@ COMMANDS = (
     "map",
     "find",
     "search",
+    "places",
+    "goal",
     "history",
     "correct",
     "play",
