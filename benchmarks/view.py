@@ -19,12 +19,12 @@ from playwright.sync_api import Browser, Page
 
 from benchmarks.browser import chromium, control, viewer, visit
 from benchmarks.objects import HOME, aisles
-from benchmarks.over_ros import _process
 from benchmarks.tables import ms, table
 from layerpoly_ros.cli.mapping import BRIDGE
 from layerpoly_ros.msg import CameraFrame, FrameResult
 from layerpoly_ros.ros.commands.connection import Connection
 from layerpoly_ros.ros.commands.objects import RemoteObjects
+from layerpoly_ros.ros.demo.processes import started
 from layerpoly_ros.ros.loopback import go_private
 from layerpoly_ros.ros.messages.frames import frame_to_message
 from layerpoly_ros.ros.transport.qos import DEEP
@@ -71,7 +71,7 @@ def _opened(browser: Browser, url: str) -> Iterator[Page]:
         visit(page, url)
         page.wait_for_function("/1,0\\d\\d objects/.test(document.body.textContent)")
         control(page, "Find").fill(SELECTED)
-        page.get_by_text("Without what was observed").wait_for()
+        page.get_by_text("without the evidence on").wait_for()
         yield page
 
 
@@ -96,7 +96,7 @@ def main() -> None:
     frames, delays = defaultdict(list), []
     with ExitStack() as stack:
         for module in ("cli.node", "ros.bridge.node"):
-            stack.enter_context(_process(f"layerpoly_ros.{module}", "main", *arguments))
+            stack.enter_context(started(module, *arguments))
         url, browser = stack.enter_context(viewer()), stack.enter_context(chromium())
         connection = Connection(BRIDGE, 60)
         stack.callback(connection.close, 0)

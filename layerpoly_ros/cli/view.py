@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import argparse
+import json
 import signal
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from layerpoly_ros.cli.asking import DEFAULT_NODE, add_node_arguments, connect, print_json
+from layerpoly_ros.cli.asking import DEFAULT_NODE, add_node_arguments, connect
+from layerpoly_ros.cli.export import _has_frames
 from layerpoly_ros.cli.loading import loaded_world, settings_keywords
-from layerpoly_ros.cli.mapping import BRIDGE, add_map_arguments, replayed
+from layerpoly_ros.cli.mapping import BRIDGE, add_map_arguments, has_options, replayed
+from layerpoly_ros.cli.remembered import memory_store
+from layerpoly_ros.cli.stores import Inputs, is_store, resolved
 from layerpoly_ros.errors import InputError, quoted
-from layerpoly_ros.settings import Settings
 from layerpoly_ros.view.source import LocalSource
 
 if TYPE_CHECKING:
@@ -52,59 +54,50 @@ def run(args: argparse.Namespace) -> int:
     from layerpoly_ros.view.page.server import free_address, listening, serve
 
     free_address(args.host, args.port)  # Before a long replay.
-    for number in (signal.SIGINT, signal.SIGTERM):  # A script's background job ignores the first.
-        signal.signal(number, signal.default_int_handler)
     with _feed(args) as feed, listening(args.host, args.port) as server:
+        for number in (signal.SIGINT, signal.SIGTERM):  # A background job may ignore the first.
+            signal.signal(number, signal.default_int_handler)
         host = server.get_host()
         url = f"http://{f'[{host}]' if ':' in host else host}:{server.get_port()}"
+        said = f"The page is at {url} until you press Ctrl-C."
         with suppress(KeyboardInterrupt):
-            if args.json:
-                print_json({"url": url})
-            else:
-                print(f"The page is at {url} until you press Ctrl-C.")
-            print(end="", flush=True)
+            print(json.dumps({"url": url}) if args.json else said, flush=True)
             serve(server, feed)
     return 0
 
 
 @contextmanager
 def _feed(args: argparse.Namespace) -> Iterator[Feed]:
-    from layerpoly_ros.detections.recordings import holds_frames
     from layerpoly_ros.view.page.feed import Feed
 
-    of_objects = bool(args.places or args.option)
+    args.updates = args.frames
     if args.model is None:
-        if of_objects or settings_keywords(args):
+        if has_options(args) or settings_keywords(args):
             raise InputError("settings and options need a MODEL: the running nodes have their own")
         from layerpoly_ros.ros.commands.following import RunningNodes
 
         yield RunningNodes(connect(args), args.bridge)
         return
-    if (args.node, args.bridge) != (DEFAULT_NODE, BRIDGE):
-        raise InputError("give either MODEL or the names of running nodes, not both")
-    with ExitStack() as stack:
-        folder = stack.enter_context(TemporaryDirectory())
-        args.set = [_copied(text, "store", folder) for text in args.set]
-        args.option = [_copied(text, "memory_store", folder) for text in args.option]
-        settings = Settings(**settings_keywords(args))
-        if of_objects or (args.frames is not None and holds_frames(args.frames, settings)):
-            objects, _ = stack.enter_context(replayed(args))
+    _check_files(args)
+    with resolved(Inputs(args.model, args.frames), objects=True) as inputs:
+        of_objects = inputs.memory_store or has_options(args) or _has_frames(args)
+    if of_objects:
+        with replayed(args) as (objects, _):
             yield Feed(LocalSource(objects.world), objects)
-        else:
-            args.updates = args.frames
-            world, _ = stack.enter_context(loaded_world(args))
+    else:
+        with loaded_world(args) as (world, _):
             yield Feed(LocalSource(world))
 
 
-def _copied(text: str, name: str, folder: str) -> str:
-    """NAME=VALUE, with a copy in place of the store. Opening a store writes to it."""
-    from layerpoly_ros.store.backup import back_up
-
-    key, _, store = text.partition("=")
-    if key != name or not store:
-        return text
-    back_up(store, copy := f"{folder}/{name}.db", replace=True)
-    return f"{name}={copy}"
+def _check_files(args: argparse.Namespace) -> None:
+    """A store is copied, unless a log is applied to it or it is new. Then it would be written."""
+    if (args.node, args.bridge) != (DEFAULT_NODE, BRIDGE):
+        raise InputError("give either MODEL or the names of running nodes, not both")
+    for store in filter(None, (settings_keywords(args).get("store"), memory_store(args))):
+        if not is_store(store):
+            raise InputError(f"there is no store {quoted(store)}")
+        if args.frames is not None and not is_store(args.frames):
+            raise InputError("the page changes no store, so give a log or a store, not both")
 
 
 def _port(text: str) -> int:

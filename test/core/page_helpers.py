@@ -1,4 +1,4 @@
-"""A browser for the tests of `layerpoly view`. Importing this skips a module where there is none."""
+"""A browser for the tests of `layerpoly view`. Without one, importing this skips a module."""
 
 import sys
 from contextlib import contextmanager

@@ -13,7 +13,7 @@ from rclpy.exceptions import NameValidationException
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from layerpoly_ros import msg, srv
-from layerpoly_ros.errors import InputError, quoted
+from layerpoly_ros.errors import InputError, QueryError, quoted
 from layerpoly_ros.ros.commands.connection import Connection, RemoteSource
 from layerpoly_ros.ros.commands.objects import RemoteObjects
 from layerpoly_ros.ros.messages.layout import layout_from_message
@@ -26,30 +26,31 @@ _SILENT_SECONDS = 2.0  # After which a node counts as absent, and a poll as lost
 
 
 class _Peer(Connection):
-    """Another's ROS node, turned to `target`. It keeps its clients, since each new one is news
-    that DDS spreads to every process."""
+    """The ROS node of another connection, turned to `target`.
+
+    It keeps its clients, since DDS tells every process of each new one.
+    """
 
     def __init__(self, connection: Connection, target: str) -> None:
         vars(self).update(vars(connection), target=target)
         self._clients: dict[str, Any] = {}
 
     def call(self, kind: Any, service: str, **fields: Any) -> Any:
-        if (client := self._clients.get(service)) is None:
-            client = self.node.create_client(kind, f"{self.target}/{service}")
-        future = None
+        known = self._clients.pop(service, None)
+        client = known or self.node.create_client(kind, f"{self.target}/{service}")
         try:
-            if self._clients.pop(service, None) is None:
+            if not known:
                 self.wait(client.service_is_ready)
                 self.shake_hands()
             future = client.call_async(kind.Request(**fields))
             self.wait(lambda: future.done() or not client.service_is_ready())
             if not future.done():
                 raise self._silence()
-            self._clients[service] = client
-            return future.result()
-        finally:
-            if service not in self._clients:
-                self.node.destroy_client(client)
+        except QueryError:
+            self.node.destroy_client(client)  # A node that comes back must be met anew.
+            raise
+        self._clients[service] = client
+        return future.result()
 
 
 class _Poll:
@@ -97,6 +98,7 @@ class RunningNodes(Feed):
         self._world, self._bridge = _Peer(connection, connection.target), _Peer(connection, name)
         self._active = False
         self._subscription: Any = None
+        self._watched_from = 0.0
         self._state = _Poll(self._world, GetState, "get_state", GetState.Request, self._on_state)
         self._layout = _Poll(
             self._bridge,
@@ -110,6 +112,7 @@ class RunningNodes(Feed):
     def wait(self, seconds: float, watched: bool) -> None:
         node, topic = self._bridge.node, f"{self._bridge.target}/detailed_objects"
         if watched and self._subscription is None:
+            self._watched_from = time.monotonic()
             self._subscription = node.create_subscription(
                 msg.DetailedObjects, topic, self._on_objects, LATCHED
             )
@@ -134,7 +137,7 @@ class RunningNodes(Feed):
             notices.append(
                 f"The bridge {self._bridge.target} does not answer, so objects are not live."
             )
-        self.notices = notices
+        self.notices = notices if time.monotonic() - self._watched_from > _SILENT_SECONDS else []
 
     def _on_state(self, response: Any) -> None:
         self._active = response.current_state.id == State.PRIMARY_STATE_ACTIVE

@@ -10,6 +10,7 @@ from layerpoly_ros.view.page.markup import BLUE, GREY, ORANGE, TRACK, note, para
 from layerpoly_ros.view.page.questions import OBJECT, PLACE, Answers
 from layerpoly_ros.view.source import Belief
 from layerpoly_ros.view.text import percent
+from layerpoly_ros.world.reading.items import REMEMBERED
 
 TABS = "Beliefs", "Sightings", "History"
 _MOST_STATES = 3
@@ -92,7 +93,7 @@ def _influences(answers: Answers) -> Iterator[str]:
     yield note(f"The belief in “{state}”, without the evidence on:")
     for each in answers.why:
         name = each.variable
-        if each.observation and name not in each.observation:
+        if each.observation not in ("", REMEMBERED + name):
             name += f" ({each.observation})"
         without = plain(percent(each.without.probabilities.get(state, 0.0)))
         yield (

@@ -11,6 +11,7 @@ from PIL import Image, ImageDraw
 from layerpoly_ros.objects.grids.grid import FREE, UNKNOWN, Grid
 from layerpoly_ros.objects.places.polygons import Place
 
+_BOX = 4  # Pillow's averaging filter, whose name differs between its versions.
 _SIDE = 1600  # Pixels along the longer side.
 _TINTS = ("#dcebf7", "#fbe9d5", "#dff2e1", "#f5e1ee", "#f7f3cf", "#e6e3f7", "#d8f1f0")
 _IGNORED, _OUTLINE, _UNSEEN, _WALL = "#d5d9dd", "#aab3bc", (240, 242, 244), (62, 72, 84)
@@ -43,7 +44,7 @@ def floor_image(grid: Grid, places: Mapping[str, Place]) -> np.ndarray:
     size = max(1, round(columns * scale)), max(1, round(rows * scale))
 
     def mask(values: np.ndarray) -> Image.Image:
-        return Image.fromarray(values.astype(np.uint8)).resize(size, Image.BOX)  # type: ignore[attr-defined]
+        return Image.fromarray(values.astype(np.uint8)).resize(size, _BOX)
 
     image = Image.new("RGB", size, "white")
     image.paste(_UNSEEN, mask=mask(255 * (grid.cells == UNKNOWN).view(np.uint8)))

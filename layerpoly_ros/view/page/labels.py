@@ -56,7 +56,7 @@ class Labels:
         tops = centres + sizes * (0, 0, 0.5) + (0, 0, _LIFT)
         pixels = self._pixels(tops)
         seen = ((pixels > 0) & (pixels < (camera.image_width, camera.image_height))).all(1)
-        for index in np.flatnonzero(seen):
+        for index in np.flatnonzero(seen).tolist():
             if len(self._areas) < _MOST_LABELS:
                 self._place(marks[index], tops[index], *pixels[index].tolist())
         for gone in self._handles.keys() - self._areas.keys():
@@ -76,7 +76,7 @@ class Labels:
         hits = np.flatnonzero(((low <= point) & (point <= high)).all(1))
         if not len(hits):
             return Selection()
-        return self._marks[hits[(high - low)[hits].prod(1).argmin()]].selection
+        return self._marks[int(hits[(high - low)[hits].prod(1).argmin()])].selection
 
     def _boxes(self) -> tuple[np.ndarray, np.ndarray]:
         boxes = np.array([(mark.centre, mark.size) for mark in self._marks]).reshape(-1, 2, 3)

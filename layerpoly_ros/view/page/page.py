@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import viser
@@ -40,6 +41,7 @@ class Page:
         self._fitted: dict[int, tuple[float, float]] = {}  # The aspect and the radius then.
         self._radius = 0.0
         self._choices: dict[str, Selection] = {}
+        self._objects: Sequence[RememberedObject] = ()
         self._drawn: object = None
         self._wide = False
         self._scene = Scene(server.scene)
@@ -78,10 +80,11 @@ class Page:
         while self._actions:
             self._actions.popleft()()
         feed, questions, clients = self._feed, self._questions, self._server.get_clients()
-        state = [feed.objects, feed.layout, feed.notices, questions.answers, questions.selection]
+        state = [feed.layout, feed.notices, questions.answers, questions.selection]
         state += [self._class.value, self._least.value, self._find.value]
-        if state != self._drawn:
-            self._drawn = state
+        # Two objects are equal even if their names differ.
+        if (objects := feed.objects) is not self._objects or state != self._drawn:
+            self._objects, self._drawn = objects, state
             with self._server.atomic():
                 self._draw()
         self._labels = {key: self._labels.get(key) or Labels(each) for key, each in clients.items()}
@@ -95,9 +98,9 @@ class Page:
 
     def _draw(self) -> None:
         feed, answers, selection = self._feed, self._questions.answers, self._questions.selection
-        objects, layout, shown = feed.objects, feed.layout, self._filtered()
+        objects, layout, shown = self._objects, feed.layout, self._filtered()
         classes = {printable(each.category) for each in objects} | {self._class.value}
-        self._class.options = (_ANY, *sorted(classes - {_ANY}))
+        _set_options(self._class, (_ANY, *sorted(classes - {_ANY})))
         self._offer(selection)
         current = answers.selection == selection
         self._scene.show(shown, layout, selection, answers.goal if current else ())
@@ -130,7 +133,7 @@ class Page:
         name, least = self._class.value, self._least.value / 100
         return [
             each
-            for each in self._feed.objects
+            for each in self._objects
             if name in (_ANY, printable(each.category)) and certainty(each) >= least
         ]
 
@@ -144,10 +147,9 @@ class Page:
         if selection not in choices.values():
             choices[printable(selection.name)] = selection
         self._choices = choices
-        self._selected.options = tuple(choices)
+        _set_options(self._selected, tuple(choices))
         title = next(title for title, each in choices.items() if each == selection)
-        if self._selected.value != title:
-            self._selected.value = title
+        self._selected.value = title  # type: ignore[misc]
 
     def _on_choice(self, event: viser.GuiEvent[viser.GuiDropdownHandle[str]]) -> None:
         if event.client is not None:  # Or else it was we who set it.
@@ -171,3 +173,9 @@ class Page:
                 camera.position = centre + distance * _FROM_ABOVE
                 camera.look_at = centre
                 camera.near, camera.far = distance / 200, max(1000.0, 10 * distance)
+
+
+def _set_options(dropdown: viser.GuiDropdownHandle[Any], options: tuple[str, ...]) -> None:
+    """Unlike its other properties, viser sends these even if they have not changed."""
+    if dropdown.options != options:
+        dropdown.options = options

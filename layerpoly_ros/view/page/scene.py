@@ -138,7 +138,10 @@ class Scene:
         for name, (x, y, z, *quaternion) in layout.sensors.items():
             turn = SO3.from_quaternion_xyzw(np.array(quaternion))
             lines.append(_FRUSTUM @ turn.as_matrix().T + (x, y, z))
-            lines += [_foot(x, y, turn.compute_yaw_radians()), np.array([[(x, y, 0), (x, y, z)]])]
+            lines += [
+                _foot(x, y, float(turn.compute_yaw_radians())),
+                np.array([[(x, y, 0), (x, y, z)]]),
+            ]
             text = f"robot ({name})" if len(layout.sensors) > 1 else "robot"
             marks.append(Mark(Selection("sensor", name), text, (x, y, z)))
         _draw(self._robot, lines)
@@ -165,7 +168,7 @@ class Scene:
             cast_shadow=False,
             receive_shadow=False,
             wxyz=SO3.from_z_radians(grid.origin[2]).wxyz,
-            position=(*grid.to_map(extent / 2), -0.01),
+            position=np.append(grid.to_map(extent / 2), -0.01),
         )
         known = grid.cells != UNKNOWN  # SLAM leaves a wide margin of unknown cells.
         columns, rows = (np.flatnonzero(known.any(axis)) for axis in (0, 1))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import socket
 import threading
 from collections.abc import Iterator
@@ -29,8 +30,10 @@ def free_address(host: str, port: int) -> str:
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         socket.create_server(address, family=family).close()
-    except (OSError, UnicodeError) as error:
-        raise _cannot_listen(host, port, getattr(error, "strerror", None) or error) from None
+    except (socket.gaierror, UnicodeError):
+        raise _cannot_listen(host, port, "there is no such address") from None
+    except OSError as error:
+        raise _cannot_listen(host, port, os.strerror(error.errno or 0)) from None
     return str(address[0])
 
 
@@ -71,5 +74,5 @@ def serve(server: viser.ViserServer, feed: Feed) -> None:
         drawing.result()
 
 
-def _cannot_listen(host: str, port: int, why: object) -> InputError:
+def _cannot_listen(host: str, port: int, why: str) -> InputError:
     return InputError(f"cannot listen on {quoted(host)}, port {port}: {why}. See --host and --port")
