@@ -19,7 +19,7 @@ def main() -> None:
             if not (line := demo.stdout.readline()):
                 raise SystemExit("the demo ended early")
             said += line.decode()
-        page = browser.new_page(viewport={"width": 1200, "height": 640}, device_scale_factor=1.5)
+        page = browser.new_page(viewport={"width": 1200, "height": 600}, device_scale_factor=1.5)
         visit(page, re.search(r"http://\S+", said)[0] + "/?fixedDpr=1.5")
         page.get_by_text("Level 0").wait_for()
         control(page, "Find").fill(SELECTED)
@@ -27,6 +27,7 @@ def main() -> None:
         page.get_by_text("without the evidence on").wait_for()
         page.wait_for_timeout(5000)  # The camera glides to its place.
         image = Image.open(io.BytesIO(page.screenshot())).convert("RGB")
+    image = image.quantize(256, dither=0)  # A third of the size.
     image.save(Path(__file__).with_name("view.png"), optimize=True)
 
 

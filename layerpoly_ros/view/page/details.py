@@ -93,7 +93,7 @@ def _influences(answers: Answers) -> Iterator[str]:
     yield note(f"The belief in “{state}”, without the evidence on:")
     for each in answers.why:
         name = each.variable
-        if each.observation not in ("", REMEMBERED + name):
+        if each.observation not in ("", name, REMEMBERED + name):
             name += f" ({each.observation})"
         without = plain(percent(each.without.probabilities.get(state, 0.0)))
         yield (

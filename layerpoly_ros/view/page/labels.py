@@ -12,26 +12,24 @@ from viser.transforms import SO3
 from layerpoly_ros.view.page.questions import Selection
 from layerpoly_ros.view.text import printable
 
-_MOST_LABELS, _CHARACTERS = 60, 28
+_MOST_LABELS, _MOST_TRIED, _CHARACTERS = 60, 200, 28
 _LETTER, _LINE = 6.5, 16.0  # The pixels that a character takes, at a scale of 1.
-_ANCHORS: dict[Any, tuple[float, float]] = {
-    "bottom-center": (0.5, 1),
-    "bottom-left": (0, 1),
-    "bottom-right": (1, 1),
-    "top-center": (0.5, 0),
-}
-_LIFT = 0.15  # Metres above its box, so that a label does not cover a small thing.
+# Above, below, right and left of a box: the way there on the screen, and the label's near edge.
+_WAYS = np.array([(0, -1), (0, 1), (1, 0), (-1, 0)])
+_ANCHORS: tuple[Any, ...] = "bottom-center", "top-center", "center-left", "center-right"
+_GAP = 0.03  # Metres between a box and its label.
 _REACH = 4.0  # Pixels by which a click may miss a box.
 
 
 class Mark(NamedTuple):
-    """A label above a box, which has no size if there is only the label."""
+    """A label beside a box, which may have no size. No label covers a box that is kept `clear`."""
 
     selection: Selection
     text: str
     centre: Sequence[float]
     size: Sequence[float] = (0.0, 0.0, 0.0)
     scale: float = 1.0
+    clear: bool = False
 
 
 class Labels:
@@ -41,6 +39,7 @@ class Labels:
         self._client = client
         self._handles: dict[Selection, viser.LabelHandle] = {}
         self._areas: dict[Selection, tuple[float, float, float, float]] = {}
+        self._clear: list[tuple[float, ...]] = []
         self._marks: Sequence[Mark] = ()
         self._seen_at = 0.0
         self._count = 0
@@ -53,12 +52,14 @@ class Labels:
         self._marks, self._seen_at, self._areas = marks, moved_at, {}
         camera = self._client.camera
         centres, sizes = self._boxes()
-        tops = centres + sizes * (0, 0, 0.5) + (0, 0, _LIFT)
-        pixels = self._pixels(tops)
-        seen = ((pixels > 0) & (pixels < (camera.image_width, camera.image_height))).all(1)
-        for index in np.flatnonzero(seen).tolist():
+        ways = _WAYS @ SO3(camera.wxyz).as_matrix().T[:2]
+        sides = centres[:, None] + (sizes @ abs(ways).T / 2 + _GAP)[..., None] * ways
+        pixels = self._pixels(sides)
+        self._clear = [(*at.min(0), *at.max(0)) for at in pixels[[each.clear for each in marks]]]
+        seen = ((pixels > 0) & (pixels < (camera.image_width, camera.image_height))).all(2).any(1)
+        for index in np.flatnonzero(seen)[:_MOST_TRIED].tolist():
             if len(self._areas) < _MOST_LABELS:
-                self._place(marks[index], tops[index], *pixels[index].tolist())
+                self._place(marks[index], sides[index], pixels[index])
         for gone in self._handles.keys() - self._areas.keys():
             self._handles.pop(gone).remove()
 
@@ -91,18 +92,23 @@ class Labels:
         middle = camera.image_width / 2, camera.image_height / 2
         return np.asarray(local[..., :2] / depth * focal + middle)
 
-    def _place(self, mark: Mark, top: np.ndarray, x: float, y: float) -> None:
-        """Put a label on the first side of its point that is free, if there is one."""
-        text = printable(mark.text, _CHARACTERS)
-        width, height = (len(text) + 1) * _LETTER * mark.scale, _LINE * mark.scale
-        for anchor, (across, down) in _ANCHORS.items():
-            left, up = x - across * width, y - down * height
-            right, low, taken = left + width, up + height, self._areas.values()
-            if not any(left < c and a < right and up < d and b < low for a, b, c, d in taken):
+    def _place(self, mark: Mark, sides: np.ndarray, pixels: np.ndarray) -> None:
+        """Put a label on the first side of its box that is free, if there is one."""
+        text, camera = printable(mark.text, _CHARACTERS), self._client.camera
+        half = np.array([(len(text) + 1) * _LETTER, _LINE]) * mark.scale / 2
+        middles, taken = pixels + _WAYS * (half + 1), [*self._clear, *self._areas.values()]
+        areas = np.hstack([middles - half, middles + half]).tolist()
+        for anchor, side, (left, up, right, low) in zip(_ANCHORS, sides, areas, strict=True):
+            inside = (
+                left > 0 and up > 0 and right < camera.image_width and low < camera.image_height
+            )
+            if inside and not any(
+                left < c and a < right and up < d and b < low for a, b, c, d in taken
+            ):
                 self._areas[mark.selection] = left, up, right, low
                 handle = self._handle(mark.selection)
                 handle.text, handle.anchor, handle.font_screen_scale = text, anchor, mark.scale
-                handle.position = top
+                handle.position = side
                 return
 
     def _handle(self, selection: Selection) -> viser.LabelHandle:

@@ -104,7 +104,7 @@ class Page:
         self._offer(selection)
         current = answers.selection == selection
         self._scene.show(shown, layout, selection, answers.goal if current else ())
-        self._radius = bounds[1] if (bounds := self._scene.bounds(Selection())) else 0.0
+        self._radius = bounds[1].max() if (bounds := self._scene.bounds(Selection())) else 0.0
 
         warning = f"background:{PALE_ORANGE};color:{ORANGE};padding:6px 8px;border-radius:4px"
         status = [paragraph(notice, warning) for notice in feed.notices]
@@ -167,8 +167,10 @@ class Page:
     def _zoom(self, client: viser.ClientHandle | None, button: str) -> None:
         selection = Selection() if button == _ZOOMS[0] else self._questions.selection
         if client and (bounds := self._scene.bounds(selection)):
-            (centre, radius), camera = bounds, client.camera
-            distance = radius / math.sin(_FIELD_OF_VIEW / 2) / min(camera.aspect, 1.0)
+            (centre, half), camera = bounds, client.camera
+            _, back, up = abs(_FROM_ABOVE)
+            across = max(half[0] / camera.aspect, half[1] * up + half[2] * back)
+            distance = across / math.tan(_FIELD_OF_VIEW / 2) + half[1] * back
             with client.atomic():
                 camera.position = centre + distance * _FROM_ABOVE
                 camera.look_at = centre

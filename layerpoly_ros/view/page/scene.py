@@ -107,16 +107,16 @@ class Scene:
         _draw(self._outline, [_EDGES * mark.size + mark.centre for mark in chosen])
         self.marks = marks
 
-    def bounds(self, selection: Selection) -> tuple[np.ndarray, float] | None:
-        """The centre and radius of the selection's surroundings, or else of everything."""
+    def bounds(self, selection: Selection) -> tuple[np.ndarray, np.ndarray] | None:
+        """The centre and half the size of the selection's surroundings, or else of everything."""
         for mark in self.marks:
             if mark.selection == selection:
-                return np.array(mark.centre), 2.5 + max(mark.size)
+                return np.array(mark.centre), np.array(mark.size) / 2 + 2.0
         points = np.array([*self._floor_corners, *(mark.centre for mark in self.marks)])
         if not len(points):
             return None
         low, high = points.min(0), points.max(0)
-        return (low + high) / 2, max(1.0, math.dist(low, high) / 2)
+        return (low + high) / 2, (high - low) / 2 + 0.7
 
     def _show_boxes(self, objects: Sequence[RememberedObject], marks: Sequence[Mark]) -> None:
         boxes = self._boxes
@@ -143,10 +143,13 @@ class Scene:
                 np.array([[(x, y, 0), (x, y, z)]]),
             ]
             text = f"robot ({name})" if len(layout.sensors) > 1 else "robot"
-            marks.append(Mark(Selection("sensor", name), text, (x, y, z)))
+            box = (x, y, z / 2), (0.6, 0.6, abs(z))
+            marks.append(Mark(Selection("sensor", name), text, *box, clear=True))
         _draw(self._robot, lines)
         _draw(self._goal, [_foot(*goal[:3])] if goal else [])
-        return marks + ([Mark(Selection("goal"), "goal", (*goal[:2], 0.1))] if goal else [])
+        if goal:
+            marks.append(Mark(Selection("goal"), "goal", (*goal[:2], 0), (0.4, 0.4, 0), clear=True))
+        return marks
 
     def _show_floor(self, layout: Layout) -> None:
         if self._floor == (floor := (layout.grid_revision, layout.places)):
@@ -182,7 +185,7 @@ def _mark(thing: RememberedObject, selected: bool) -> Mark:
     text += f" {percent(certainty(thing))}" if certainty(thing) < _SURE else ""
     centre = [round(part, 2) for part in thing.position]
     size = [max(round(side, 2), _LEAST_SIDE) for side in thing.size]
-    return Mark(Selection(OBJECT, thing.id), text, centre, size, 1.3 if selected else 1.0)
+    return Mark(Selection(OBJECT, thing.id), text, centre, size, 1.3 if selected else 1.0, selected)
 
 
 def _foot(x: float, y: float, yaw: float) -> np.ndarray:
