@@ -9,10 +9,13 @@ from __future__ import annotations
 
 import argparse
 import itertools
+import json
+import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import numpy as np
 from playwright.sync_api import Browser, Page
@@ -65,6 +68,12 @@ class _Robot:
         return seconds
 
 
+def _aisle(number: int) -> tuple[str, dict]:
+    """A place that holds one row of 100 objects."""
+    west, east = 4 * number - 0.5, 4 * number + 3.5
+    return f"aisle{number}", {"polygon": [[west, -1], [east, -1], [east, 100], [west, 100]]}
+
+
 @contextmanager
 def _opened(browser: Browser, url: str) -> Iterator[Page]:
     with browser.new_page(viewport={"width": 1280, "height": 720}) as page:
@@ -95,8 +104,10 @@ def main() -> None:
     arguments = "--ros-args", "-p", f"model:={HOME}", "--log-level", "warn"
     frames, delays = defaultdict(list), []
     with ExitStack() as stack:
-        for module in ("cli.node", "ros.bridge.node"):
-            stack.enter_context(started(module, *arguments))
+        places = Path(stack.enter_context(tempfile.TemporaryDirectory()), "places.yaml")
+        places.write_text(json.dumps({"places": dict(map(_aisle, range(OBJECTS // 100)))}))
+        stack.enter_context(started("cli.node", *arguments))
+        stack.enter_context(started("ros.bridge.node", *arguments, "-p", f"places:={places}"))
         url, browser = stack.enter_context(viewer()), stack.enter_context(chromium())
         connection = Connection(BRIDGE, 60)
         stack.callback(connection.close, 0)

@@ -71,7 +71,7 @@ def test_a_store_is_shown_searched_and_left_as_it_was(tmp_path):
         page.get_by_role("tab", name="History").click()
         expect(page.locator("#history")).to_contain_text("it came to be believed at (4.00, 1.00")
 
-        control(page, "Certainty, %").fill("60")
+        control(page, "Certainty, %").fill("40")
         expect(status).to_have_text("2 of 3 objects")
         choose(page, "Class", "table")
         expect(status).to_have_text("1 of 3 objects")

@@ -63,6 +63,16 @@ def test_the_polytree_has_its_levels_clusters_copies_and_links():
     assert len(picture.findall(".//circle")) == len(structure["links"]) == 3
 
 
+def test_a_lone_copy_is_drawn_as_a_longer_link():
+    world = World(Model())
+    world.apply({"variables": [coin("a"), coin("b", "a"), coin("c", "b"), coin("x")]})
+    world.apply({"variables": [coin("y", "x"), coin("d", "c", "x")]})
+    lone = [each for each in world.structure()["clusters"] if not each["members"]]
+    picture = parsed(polytree(asked(world, "d").answers))
+    assert lone and "copy of" not in "".join(picture.itertext())
+    assert len(picture.findall(".//circle")) == 5  # One for each arc.
+
+
 def test_why_is_asked_again_only_when_the_belief_has_moved(monkeypatch):
     monkeypatch.setattr(questions, "_LEAST_REST", 0.0)
     world = World(Model())

@@ -67,7 +67,8 @@ def _beliefs(answers: Answers, thing: RememberedObject | None) -> Iterator[str]:
         beliefs.update((key, Belief(dict(each))) for key, each in thing.attributes.items())
     for name, belief in beliefs.items():
         heading = name.removeprefix(prefix) + ("" if belief.exact else " (approximate)")
-        yield paragraph(heading, f"color:{GREY};margin:3px 0 0")
+        if heading != answers.selection.name:
+            yield paragraph(heading, f"color:{GREY};margin:3px 0 0")
         yield from (_bar(*each) for each in belief.ranked()[:_MOST_STATES])
 
 

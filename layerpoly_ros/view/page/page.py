@@ -24,7 +24,7 @@ from layerpoly_ros.view.text import counted, printable
 
 _ANY, _NOTHING = "(any)", "(nothing)"
 _ZOOMS = "Everything", "Selected"
-_WIDTH, _WIDE = 320, 520  # Pixels of a panel, and of the polytree's where there is no scene.
+_WIDTH = 320  # Pixels of each panel.
 _FIELD_OF_VIEW = math.radians(30)
 _FROM_ABOVE = np.array([0.0, -0.55, 0.835])  # The way from what a camera looks at to the camera.
 _HINT = "Click a box or a label, or use Find, to see beliefs, evidence and history."
@@ -43,7 +43,6 @@ class Page:
         self._choices: dict[str, Selection] = {}
         self._objects: Sequence[RememberedObject] = ()
         self._drawn: object = None
-        self._wide = False
         self._scene = Scene(server.scene)
         server.initial_camera.fov = _FIELD_OF_VIEW
 
@@ -63,11 +62,11 @@ class Page:
         for name in TABS:
             with self._tab_group.add_tab(name):
                 self._tabs[name] = gui.add_html("")
-        self._panel = gui.add_panel()
-        with self._panel.add_tab("Layered polytree"):
+        panel = gui.add_panel()
+        with panel.add_tab("Layered polytree"):
             self._polytree = gui.add_html("")
-        self._panel.dock_right()
-        self._panel.set_width(_WIDTH)
+        panel.dock_right()
+        panel.set_width(_WIDTH)
 
         do = self._actions.append
         self._find.on_update(lambda _: do(self._select_found))
@@ -124,10 +123,6 @@ class Page:
             for (name, handle), parts in zip(self._tabs.items(), tabs(answers, thing), strict=True):
                 handle.content = section(name.lower(), parts)
         self._polytree.content = section("polytree", polytree(answers))
-        no_scene = not (objects or layout.places or layout.grid or layout.sensors)
-        if self._wide != (wide := no_scene and feed.memory is None and bool(answers.variables)):
-            self._wide = wide
-            self._panel.set_width(_WIDE if wide else _WIDTH)
 
     def _filtered(self) -> Sequence[RememberedObject]:
         name, least = self._class.value, self._least.value / 100
@@ -170,7 +165,7 @@ class Page:
             (centre, half), camera = bounds, client.camera
             _, back, up = abs(_FROM_ABOVE)
             across = max(half[0] / camera.aspect, half[1] * up + half[2] * back)
-            distance = across / math.tan(_FIELD_OF_VIEW / 2) + half[1] * back
+            distance = 1.05 * across / math.tan(_FIELD_OF_VIEW / 2) + half[1] * back
             with client.atomic():
                 camera.position = centre + distance * _FROM_ABOVE
                 camera.look_at = centre

@@ -18,8 +18,8 @@ from layerpoly_ros.view.text import counted, percent, printable
 _WIDTH, _LANE, _ROW, _PAD, _GAP = 264, 9, 20, 3, 5  # Pixels.
 _CHARACTERS, _STATE_CHARACTERS, _MOST_COPIES = 40, 16, 2
 _KEY = (
-    "A box is a cluster of variables, and an arrow is a link to the next level. Each variable "
-    "shows its likeliest state. Orange ones have evidence."
+    "A box is a cluster of variables, and an arrow is a link. One that skips levels passes through "
+    "copies. Each variable shows its likeliest state. Orange ones have evidence."
 )
 
 
@@ -36,8 +36,21 @@ def polytree(answers: Answers) -> list[str]:
         return [note(f"{size}.{absent}")]
     shown = sum(len(cluster.members) for cluster in answers.around.clusters)
     if shown < len(answers.variables):
-        size += f". These {shown} are around {answers.selection.name or 'the best connected'}"
-    return [note(f"{size}."), _picture(answers.around, answers), note(_KEY)]
+        size += f". This is the part around {answers.selection.name or 'the best connected one'}"
+    return [note(f"{size}."), _picture(_shortened(answers.around), answers), note(_KEY)]
+
+
+def _shortened(part: Neighbourhood) -> Neighbourhood:
+    """Without the clusters that only pass one copy along, which would be most of a deep picture."""
+    clusters, links = [], set(part.links)
+    for cluster in part.clusters:
+        above, below = ([link for link in links if link[end] == cluster.id] for end in (1, 0))
+        held = cluster.members or cluster.hidden_members or len(cluster.copies) > 1
+        if held or len(above) != 1 or len(below) != 1:
+            clusters.append(cluster)
+        else:
+            links = links - {*above, *below} | {(above[0][0], below[0][1])}
+    return Neighbourhood(clusters, sorted(links))
 
 
 def _picture(part: Neighbourhood, answers: Answers) -> str:

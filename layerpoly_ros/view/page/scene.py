@@ -21,6 +21,7 @@ from layerpoly_ros.view.page.questions import OBJECT, PLACE, Selection
 from layerpoly_ros.view.text import percent
 
 _LEAST_SIDE = 0.12  # Metres. A box of no known size is drawn as large.
+_EMPTY = "There are no objects or places to draw."
 _SURE = 0.9  # Below this, a label has the certainty too.
 _COLOURS = (
     *((0, 114, 178), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0)),
@@ -61,7 +62,14 @@ class Scene:
         scene.configure_default_lights(False)
         scene.add_light_ambient("/ambient", intensity=1.2)
         scene.add_light_directional("/sun", intensity=1.8, position=(1, -2, 4))
-        self._metres = scene.add_grid("/metres", infinite_grid=True, cell_size=1, section_size=5)
+        self._metres = scene.add_grid(
+            "/metres",
+            infinite_grid=True,
+            cell_size=1,
+            section_size=5,
+            section_color=(190, 195, 200),
+        )
+        self._empty = scene.add_label("/empty", _EMPTY, anchor="center-center")
         self._boxes = scene.add_batched_meshes_simple(
             "/objects",
             _CORNERS,
@@ -75,6 +83,10 @@ class Scene:
             cast_shadow=False,
             receive_shadow=False,
             visible=False,
+        )
+        # From afar a box is less than a pixel. A very short line shows as a dot of a fixed size.
+        self._dots = scene.add_line_segments(
+            "/dots", _EDGES, _INK, thickness=4, thickness_units="screen", visible=False
         )
         self._outline, self._robot, self._goal = (
             scene.add_line_segments(
@@ -95,8 +107,8 @@ class Scene:
         self._show_floor(layout._replace(places=places))
         things = [_mark(each, each.id == selection.name) for each in objects]
         self._show_boxes(objects, things)
-        # Large things are the landmarks by which one reads a map.
-        marks = sorted(things, key=lambda mark: -math.prod(mark.size))
+        # One reads a map by its large things. The hash scatters the labels of equal ones.
+        marks = sorted(things, key=lambda mark: (-math.prod(mark.size), hash(mark.selection)))
         marks[:0] = self._show_poses(layout, goal)
         for name, place in places.items():
             kind, belief = layout.kinds.get(name, (place.kind, 1.0))
@@ -105,7 +117,7 @@ class Scene:
         marks.sort(key=lambda mark: mark.selection != selection)
         chosen = [mark for mark in marks[:1] if mark.selection == selection]
         _draw(self._outline, [_EDGES * mark.size + mark.centre for mark in chosen])
-        self.marks = marks
+        self.marks, self._empty.visible = marks, not (marks or layout.grid)
 
     def bounds(self, selection: Selection) -> tuple[np.ndarray, np.ndarray] | None:
         """The centre and half the size of the selection's surroundings, or else of everything."""
@@ -120,7 +132,7 @@ class Scene:
 
     def _show_boxes(self, objects: Sequence[RememberedObject], marks: Sequence[Mark]) -> None:
         boxes = self._boxes
-        boxes.visible = bool(objects)
+        boxes.visible = self._dots.visible = bool(objects)
         if objects:
             for each in objects:
                 self._colours.setdefault(
@@ -130,6 +142,8 @@ class Scene:
             boxes.batched_positions = np.array([mark.centre for mark in marks])
             boxes.batched_scales = np.array([mark.size for mark in marks])
             boxes.batched_colors = np.array([self._colours[each.category] for each in objects])
+            self._dots.points = boxes.batched_positions[:, None] + [(-0.005, 0, 0), (0.005, 0, 0)]
+            self._dots.colors = np.stack([boxes.batched_colors] * 2, 1)
             believed = np.array([each.exists >= BELIEVED for each in objects])
             boxes.batched_opacities = np.where(believed, 0.75, 0.2)
 
@@ -142,7 +156,7 @@ class Scene:
                 _foot(x, y, float(turn.compute_yaw_radians())),
                 np.array([[(x, y, 0), (x, y, z)]]),
             ]
-            text = f"robot ({name})" if len(layout.sensors) > 1 else "robot"
+            text = f"robot ({name})" if name and len(layout.sensors) > 1 else "robot"
             box = (x, y, z / 2), (0.6, 0.6, abs(z))
             marks.append(Mark(Selection("sensor", name), text, *box, clear=True))
         _draw(self._robot, lines)

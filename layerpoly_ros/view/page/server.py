@@ -6,6 +6,7 @@ import io
 import os
 import socket
 import threading
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, redirect_stdout
@@ -56,6 +57,8 @@ def serve(server: viser.ViserServer, feed: Feed) -> None:
     """Run until interrupted. The page has a thread of its own, so a slow answer cannot stall it."""
     questions, stop = Questions(feed), threading.Event()
     page = Page(server, feed, questions)
+    # A browser may leave while its labels are being placed.
+    warnings.filterwarnings("ignore", "Queued a .* on a closed connection")
 
     def draw() -> None:
         while not stop.wait(_TICK_SECONDS):
