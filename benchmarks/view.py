@@ -1,8 +1,11 @@
 """The page with 1,000 simulated objects: how soon it shows a change, and what it costs frames.
 
-The real nodes run, and a robot sends 30 frames a second. Each round has the page closed, then
-open with an object selected while Chromium draws in software, and then open with Chromium's
-drawing paused. The last is what the robot's computer pays when the browser is on another.
+The real nodes run, and a robot sends 30 frames a second. Each round has the page closed, and then
+open with an object selected, in three ways:
+
+- Chromium draws in software, and takes all the cores that it can get from the nodes.
+- WebGL's draw calls are skipped, which stands in for a GPU. The page's scripts still run.
+- The page's scripts are paused, which stands in for a browser on another computer.
 """
 
 from __future__ import annotations
@@ -32,7 +35,7 @@ from layerpoly_ros.ros.loopback import go_private
 from layerpoly_ros.ros.messages.frames import frame_to_message
 from layerpoly_ros.ros.transport.qos import DEEP
 
-OBJECTS, RATE, SELECTED = 1000, 30, "object999"
+OBJECTS, RATE, FRAMES, SELECTED = 1000, 30, 120, "object999"
 # Notes when the text of the selection first holds `name`, and the picture after that is drawn.
 _WATCH = """name => {
     window.shownAt = null;
@@ -40,6 +43,11 @@ _WATCH = """name => {
         ? requestAnimationFrame(() => requestAnimationFrame(() => window.shownAt = Date.now()))
         : setTimeout(look, 10);
     look();
+}"""
+_NO_DRAWING = """() => {
+    for (const name of Object.getOwnPropertyNames(WebGL2RenderingContext.prototype))
+        if (/^(draw(Arrays|Elements)|clear$|blit)/.test(name))
+            WebGL2RenderingContext.prototype[name] = () => {};
 }"""
 
 
@@ -98,11 +106,11 @@ def _delay(page: Page, robot: _Robot, objects: RemoteObjects, name: str) -> floa
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.view", description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=2)
     rounds = parser.parse_args().rounds
     go_private()
     arguments = "--ros-args", "-p", f"model:={HOME}", "--log-level", "warn"
-    frames, delays = defaultdict(list), []
+    frames, delays = defaultdict(list), defaultdict(list)
     with ExitStack() as stack:
         places = Path(stack.enter_context(tempfile.TemporaryDirectory()), "places.yaml")
         places.write_text(json.dumps({"places": dict(map(_aisle, range(OBJECTS // 100)))}))
@@ -113,25 +121,28 @@ def main() -> None:
         stack.callback(connection.close, 0)
         robot = _Robot(connection)
         robot.drive(3 * OBJECTS // 100 + 2 * RATE)
-        for number in range(rounds):
-            frames["Closed"] += robot.drive(5 * RATE)
+        objects, names = RemoteObjects(connection), map("name {}.".format, itertools.count())
+        for _ in range(rounds):
+            frames["Closed"] += robot.drive(FRAMES)
             with _opened(browser, url) as page:
-                frames["Open"] += robot.drive(5 * RATE)
-                for change in range(5):
-                    name = f"name {number}.{change}"
-                    delays.append(_delay(page, robot, RemoteObjects(connection), name))
+                for way, script in (("Drawn in software", ""), ("Draw calls skipped", _NO_DRAWING)):
+                    page.evaluate(script)
+                    frames[way] += robot.drive(FRAMES)
+                    delays[way] += [_delay(page, robot, objects, next(names)) for _ in range(4)]
                 debugger = page.context.new_cdp_session(page)
                 debugger.send("Debugger.enable")
                 debugger.send("Debugger.pause")
-                robot.drive(RATE)
-                frames["Open, with drawing paused"] += robot.drive(5 * RATE)
+                robot.drive(RATE // 2)
+                frames["Scripts paused"] += robot.drive(FRAMES)
             robot.drive(RATE)
     table(
         ["Page", "Median frame, ms", "99th percentile", "Longest"],
-        ([name, *map(ms, np.percentile(each, [50, 99, 100]))] for name, each in frames.items()),
+        ([way, *map(ms, np.percentile(each, [50, 99, 100]))] for way, each in frames.items()),
     )
-    row = [len(delays), *map(ms, np.percentile(delays, [50, 100]))]
-    table(["Changes", "Median until shown, ms", "Longest"], [row])
+    table(
+        ["Page", "Median until a change shows, ms", "Longest"],
+        ([way, *map(ms, np.percentile(each, [50, 100]))] for way, each in delays.items()),
+    )
 
 
 if __name__ == "__main__":

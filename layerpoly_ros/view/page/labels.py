@@ -56,8 +56,8 @@ class Labels:
         sides = centres[:, None] + (sizes @ abs(ways).T / 2 + _GAP)[..., None] * ways
         pixels = self._pixels(sides)
         self._clear = [(*at.min(0), *at.max(0)) for at in pixels[[each.clear for each in marks]]]
-        seen = ((pixels > 0) & (pixels < (camera.image_width, camera.image_height))).all(2).any(1)
-        for index in np.flatnonzero(seen)[:_MOST_TRIED].tolist():
+        inside = np.asarray((pixels > 0) & (pixels < (camera.image_width, camera.image_height)))
+        for index in np.flatnonzero(np.any(inside.all(2), 1))[:_MOST_TRIED].tolist():
             if len(self._areas) < _MOST_LABELS:
                 self._place(marks[index], sides[index], pixels[index])
         for gone in self._handles.keys() - self._areas.keys():

@@ -32,6 +32,7 @@ _CORNERS = np.array(list(np.ndindex(2, 2, 2))) - 0.5
 _SIDES = (0, 1, 3, 2), (4, 6, 7, 5), (0, 4, 5, 1), (2, 3, 7, 6), (0, 2, 6, 4), (1, 5, 7, 3)
 _FACES = np.array([face for a, b, c, d in _SIDES for face in ((a, b, c), (a, c, d))])
 _EDGES = _CORNERS[[(a, a | bit) for a in range(8) for bit in (1, 2, 4) if not a & bit], :]
+_DOT = np.array([(-0.005, 0, 0), (0.005, 0, 0)], np.float32)
 _RING = [(0.2 * math.cos(a), 0.2 * math.sin(a), 0.0) for a in np.linspace(0, 2 * math.pi, 25)]
 # A ring on the floor, with an arrow along +x.
 _FOOT = np.array(
@@ -142,7 +143,7 @@ class Scene:
             boxes.batched_positions = np.array([mark.centre for mark in marks])
             boxes.batched_scales = np.array([mark.size for mark in marks])
             boxes.batched_colors = np.array([self._colours[each.category] for each in objects])
-            self._dots.points = boxes.batched_positions[:, None] + [(-0.005, 0, 0), (0.005, 0, 0)]
+            self._dots.points = boxes.batched_positions[:, None] + _DOT
             self._dots.colors = np.stack([boxes.batched_colors] * 2, 1)
             believed = np.array([each.exists >= BELIEVED for each in objects])
             boxes.batched_opacities = np.where(believed, 0.75, 0.2)
