@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -21,6 +22,8 @@ from layerpoly_ros.view.source import LocalSource
 
 if TYPE_CHECKING:
     from layerpoly_ros.view.page.feed import Feed
+
+_NICENESS = 5  # On a busy robot, frames come before the page.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,6 +79,7 @@ def _feed(args: argparse.Namespace) -> Iterator[Feed]:
             raise InputError("settings and options need a MODEL: the running nodes have their own")
         from layerpoly_ros.ros.commands.following import RunningNodes
 
+        os.nice(_NICENESS)
         yield RunningNodes(connect(args), args.bridge)
         return
     _check_files(args)

@@ -138,7 +138,9 @@ class Page:
         return matches(self._find.value, likeliest, self._feed.layout, variables)
 
     def _offer(self, selection: Selection) -> None:
-        choices = {_NOTHING: Selection(), **self._matches()}
+        found = self._matches()
+        found.pop(_NOTHING, None)  # A variable may have any name.
+        choices = {_NOTHING: Selection(), **found}
         if selection not in choices.values():
             choices[printable(selection.name)] = selection
         self._choices = choices

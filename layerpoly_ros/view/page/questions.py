@@ -58,9 +58,8 @@ class Questions:
     def ask(self) -> None:
         """Ask the first question that is due. The dearest comes last."""
         if (selection := self.selection) != (old := self.answers).selection:
-            self.answers = Answers(selection, old.structure, old.variables)
             self._due, self._explained = {"network": self._due.get("network", 0.0)}, None
-            self._cut_out()
+            self._cut_out(Answers(selection, old.structure, old.variables))
         source, memory = self._feed.source, self._feed.memory
         questions: list[tuple[str, Callable[[], None], object]] = [
             ("beliefs", self._beliefs, source and self._near),
@@ -79,22 +78,21 @@ class Questions:
         try:
             with doubts() as noted:
                 question()
-            faults[name], rest = " ".join(noted), _REST_FACTOR * (time.monotonic() - start)
+            faults[name], factor = " ".join(noted), _REST_FACTOR
         except QueryError as error:
-            faults[name], rest = str(error), 0.0  # Time spent waiting for a lost node is no work.
-        self._due[name] = time.monotonic() + max(_LEAST_REST, rest)
+            faults[name], factor = str(error), 1  # The time may have gone on a node that was lost.
+        end = time.monotonic()
+        self._due[name] = end + max(_LEAST_REST, factor * (end - start))
         self.answers = replace(self.answers, faults=faults)
 
     def _network(self) -> None:
         assert self._feed.source
         structure, variables = self._feed.source.network()
-        self.answers = replace(self.answers, structure=structure, variables=variables)
-        self._cut_out()
+        self._cut_out(replace(self.answers, structure=structure, variables=variables))
 
-    def _cut_out(self) -> None:
-        """With nothing selected, the picture is of the best connected variable."""
-        answers, (kind, name) = self.answers, self.answers.selection
-        variables = answers.variables
+    def _cut_out(self, answers: Answers) -> None:
+        """Publish a network together with its part around the selection, or around its hub."""
+        (kind, name), variables = answers.selection, answers.variables
         own = [
             key
             for key, info in variables.items()
