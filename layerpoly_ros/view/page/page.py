@@ -89,6 +89,8 @@ class Page:
         self._labels = {key: self._labels.get(key) or Labels(each) for key, each in clients.items()}
         self._fitted = {key: self._fitted.get(key, (0.0, 0.0)) for key in clients}
         for key, client in clients.items():
+            if not (client.camera.image_width and client.camera.image_height):
+                continue
             aspect, radius = self._fitted[key]
             if self._radius and (aspect != client.camera.aspect or self._radius > 1.5 * radius):
                 self._fitted[key] = client.camera.aspect, self._radius
@@ -163,7 +165,7 @@ class Page:
 
     def _zoom(self, client: viser.ClientHandle | None, button: str) -> None:
         selection = Selection() if button == _ZOOMS[0] else self._questions.selection
-        if client and (bounds := self._scene.bounds(selection)):
+        if client and client.camera.image_width and (bounds := self._scene.bounds(selection)):
             (centre, half), camera = bounds, client.camera
             _, back, up = abs(_FROM_ABOVE)
             across = max(half[0] / camera.aspect, half[1] * up + half[2] * back)
