@@ -33,6 +33,7 @@ COMMANDS = (
     "correct",
     "play",
     "watch",
+    "view",
     "draw",
     "joint",
     "most-probable",
