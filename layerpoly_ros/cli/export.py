@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import argparse
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from layerpoly_ros.cli.asking import DEFAULT_NODE, add_source_arguments, open_source
-from layerpoly_ros.cli.loading import settings_keywords
-from layerpoly_ros.cli.mapping import add_option_arguments, has_options, replayed
-from layerpoly_ros.cli.stores import is_memory_store, is_store
+from layerpoly_ros.cli.mapping import add_option_arguments, has_frames, has_options, replayed
+from layerpoly_ros.cli.stores import is_memory_store
 from layerpoly_ros.errors import InputError
-from layerpoly_ros.settings import Settings
 from layerpoly_ros.view.source import LocalSource, Source
 from layerpoly_ros.view.text import printable
 
@@ -49,7 +46,7 @@ def _opened(args: argparse.Namespace) -> Iterator[tuple[Source, int]]:
     if not (
         has_options(args)
         or any(map(is_memory_store, (args.model, args.updates)))
-        or _has_frames(args)
+        or has_frames(args)
     ):
         with open_source(args) as opened:
             yield opened
@@ -60,21 +57,3 @@ def _opened(args: argparse.Namespace) -> Iterator[tuple[Source, int]]:
     else:
         with replayed(argparse.Namespace(**vars(args), frames=args.updates)) as (objects, report):
             yield LocalSource(objects.world), len(report.refused)
-
-
-def _has_frames(args: argparse.Namespace) -> bool:
-    """Whether the log begins with a frame. A bag that has updates too is taken for those."""
-    from layerpoly_ros.detections.recordings import BagOptions, read_frames
-    from layerpoly_ros.formats import read_updates
-    from layerpoly_ros.formats.logs.bags import is_bag
-
-    path, settings = args.updates, Settings.from_keywords(settings_keywords(args))
-    # A pipe can be read only once.
-    if path is None or is_store(path) or not (os.path.isfile(path) or is_bag(path)):
-        return False
-    with suppress(InputError):
-        for _, first in read_updates(path, settings):
-            return not {"sightings", "pose"}.isdisjoint(first)
-    with suppress(InputError):
-        return any(read_frames(path, settings, BagOptions(), lambda _: None))
-    return False

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -18,8 +19,9 @@ from layerpoly_ros.cli.loading import (
 )
 from layerpoly_ros.cli.progress import track
 from layerpoly_ros.cli.stores import BRIDGE as BRIDGE
-from layerpoly_ros.cli.stores import Inputs, resolved
+from layerpoly_ros.cli.stores import Inputs, is_store, resolved
 from layerpoly_ros.errors import InputError, Refused, quoted, unknown
+from layerpoly_ros.settings import Settings
 from layerpoly_ros.view.text import printable
 
 if TYPE_CHECKING:
@@ -70,6 +72,24 @@ def add_option_arguments(parser: argparse.ArgumentParser) -> None:
 def has_options(args: argparse.Namespace) -> bool:
     """Whether any of the memory's options was given."""
     return bool(args.places or args.grid or args.option)
+
+
+def has_frames(args: argparse.Namespace) -> bool:
+    """Whether the log begins with a frame. A bag that has updates too is taken for those."""
+    from layerpoly_ros.detections.recordings import BagOptions, read_frames
+    from layerpoly_ros.formats import read_updates
+    from layerpoly_ros.formats.logs.bags import is_bag
+
+    path, settings = args.updates, Settings.from_keywords(settings_keywords(args))
+    # A pipe can be read only once.
+    if path is None or is_store(path) or not (os.path.isfile(path) or is_bag(path)):
+        return False
+    with suppress(InputError):
+        for _, first in read_updates(path, settings):
+            return not {"sightings", "pose"}.isdisjoint(first)
+    with suppress(InputError):
+        return any(read_frames(path, settings, BagOptions(), lambda _: None))
+    return False
 
 
 @contextmanager

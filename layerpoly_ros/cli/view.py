@@ -12,9 +12,8 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from layerpoly_ros.cli.asking import DEFAULT_NODE, add_node_arguments, connect
-from layerpoly_ros.cli.export import _has_frames
 from layerpoly_ros.cli.loading import loaded_world, settings_keywords
-from layerpoly_ros.cli.mapping import BRIDGE, add_map_arguments, has_options, replayed
+from layerpoly_ros.cli.mapping import BRIDGE, add_map_arguments, has_frames, has_options, replayed
 from layerpoly_ros.cli.remembered import memory_store
 from layerpoly_ros.cli.stores import Inputs, is_store, resolved
 from layerpoly_ros.errors import InputError, quoted
@@ -84,7 +83,7 @@ def _feed(args: argparse.Namespace) -> Iterator[Feed]:
         return
     _check_files(args)
     with resolved(Inputs(args.model, args.frames), objects=True) as inputs:
-        of_objects = inputs.memory_store or has_options(args) or _has_frames(args)
+        of_objects = inputs.memory_store or has_options(args) or has_frames(args)
     if of_objects:
         with replayed(args) as (objects, _):
             yield Feed(LocalSource(objects.world), objects)

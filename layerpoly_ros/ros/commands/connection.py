@@ -51,6 +51,7 @@ class Connection:
             raise InputError(f"ROS cannot start: {error}") from None
         self._joined = time.monotonic()
         self.spin = Spinner(self.node)
+        self._clients: dict[str, Any] = {}  # They are kept, since DDS tells everyone of a new one.
 
     def close(self, code: int) -> None:
         """Leave ROS, once all is printed. Should that hang, the process exits with `code`."""
@@ -65,9 +66,13 @@ class Connection:
         if not (values and values[0].string_value):
             raise QueryError(f"the node {self.target} is no detector bridge. See --node")
         namespace, _, name = self.target.rpartition("/")
-        world = copy.copy(self)
-        world.target = expand_topic_name(values[0].string_value, name, namespace or "/")
-        return world
+        return self.to(expand_topic_name(values[0].string_value, name, namespace or "/"))
+
+    def to(self, target: str) -> Connection:
+        """The way to another node, by its full name. It ends when this one is closed."""
+        other = copy.copy(self)
+        other.target = target
+        return other
 
     def wait(self, done: Callable[[], object]) -> None:
         """Run callbacks until `done`, or raise QueryError when the time is up."""
@@ -84,15 +89,21 @@ class Connection:
         for value in fields.values():
             items = value if isinstance(value, list) else [value]
             _texts([each for each in items if isinstance(each, str)])
-        client = self.node.create_client(kind, f"{self.target}/{service}")
+        known = self._clients.pop(name := f"{self.target}/{service}", None)
+        client = known or self.node.create_client(kind, name)
         try:
-            self.wait(client.service_is_ready)
-            self.shake_hands()
+            if not known:
+                self.wait(client.service_is_ready)
+                self.shake_hands()
             future = client.call_async(kind.Request(**fields))
-            self.wait(future.done)
-            return future.result()
-        finally:
-            self.node.destroy_client(client)
+            self.wait(lambda: future.done() or not client.service_is_ready())
+            if not future.done():
+                raise self._silence()
+        except QueryError:
+            self.node.destroy_client(client)  # A node that comes back must be met anew.
+            raise
+        self._clients[name] = client
+        return future.result()
 
     def _silence(self) -> QueryError:
         return QueryError(

@@ -13,7 +13,7 @@ from rclpy.exceptions import NameValidationException
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from layerpoly_ros import msg, srv
-from layerpoly_ros.errors import InputError, QueryError, quoted
+from layerpoly_ros.errors import InputError, quoted
 from layerpoly_ros.ros.commands.connection import Connection, RemoteSource
 from layerpoly_ros.ros.commands.objects import RemoteObjects
 from layerpoly_ros.ros.messages.layout import layout_from_message
@@ -23,34 +23,6 @@ from layerpoly_ros.view.page.feed import Feed
 
 _POLL_SECONDS = 0.4
 _SILENT_SECONDS = 2.0  # After which a node counts as absent, and a poll as lost.
-
-
-class _Peer(Connection):
-    """The ROS node of another connection, turned to `target`.
-
-    It keeps its clients, since DDS tells every process of each new one.
-    """
-
-    def __init__(self, connection: Connection, target: str) -> None:
-        vars(self).update(vars(connection), target=target)
-        self._clients: dict[str, Any] = {}
-
-    def call(self, kind: Any, service: str, **fields: Any) -> Any:
-        known = self._clients.pop(service, None)
-        client = known or self.node.create_client(kind, f"{self.target}/{service}")
-        try:
-            if not known:
-                self.wait(client.service_is_ready)
-                self.shake_hands()
-            future = client.call_async(kind.Request(**fields))
-            self.wait(lambda: future.done() or not client.service_is_ready())
-            if not future.done():
-                raise self._silence()
-        except QueryError:
-            self.node.destroy_client(client)  # A node that comes back must be met anew.
-            raise
-        self._clients[service] = client
-        return future.result()
 
 
 class _Poll:
@@ -95,7 +67,7 @@ class RunningNodes(Feed):
             validate_full_topic_name(name)
         except (NameValidationException, ValueError):
             raise InputError(f"{quoted(bridge)} cannot be the name of a node") from None
-        self._world, self._bridge = _Peer(connection, connection.target), _Peer(connection, name)
+        self._world, self._bridge = connection, connection.to(name)
         self._active = False
         self._subscription: Any = None
         self._watched_from = 0.0
