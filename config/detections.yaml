@@ -49,6 +49,7 @@
     attribute: category      # what a class is evidence of
     sensor: ""               # the model's sensor for this detector; empty uses scores as given
     floor: 0.0               # the least likelihood of any class; 0 suits it to their number
+    sure_score: 1.0          # the score of a sure detection: 100 for per cent, 0 if it gives none
     accumulate: false        # multiply a track's frames, and do not average them
     # A class_map here replaces that of coco_classes.yaml, so start from a copy of its entries.
     # class_map: [""]        # such as ["41=cup", "wine glass=cup", "person="]

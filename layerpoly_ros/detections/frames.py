@@ -28,7 +28,7 @@ from layerpoly_ros.geometry.gaussians import Axes, Covariance, Point
 from layerpoly_ros.geometry.views import View
 
 _FRAME = ("stamp", "header", "sensor", "pose", "odom", "view", "camera", "depth_image", "sightings")
-_FRAME_MORE = ("depth_image_width", "map", "detector", "classes")
+_FRAME_MORE = ("depth_image_width", "map", "detector", "classes", "sure_score")
 _SIGHTING = (
     "position",
     "box",
@@ -87,6 +87,7 @@ class Checked(NamedTuple):
     sightings: dict[int, Sighting]
     readings: dict[int, object]  # As they were given.
     given: int  # How many sightings there were.
+    sure_score: float | None
     warnings: list[str]
 
 
@@ -103,6 +104,7 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
     if len(items) > max_sightings:
         raise Refused(f"{len(items)} sightings are more than max_sightings ({max_sightings})")
     detector = name(fields.get("detector"), "detector")
+    sure_score = _sure_score(fields.get("sure_score"))
     frame = Frame(
         stamp,
         f"{sensor} ({detector})" if detector else sensor,
@@ -122,7 +124,11 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
         try:
             item = mapping(item, "a sighting", _SIGHTING)
             scores = _scores(item.get("scores"))
-            sightings[row] = _sighting(item, scores, camera)
+            sighting = _sighting(item, scores, camera)
+            located = frame.sited and sighting.ranged
+            if located and (cause := units.of_range(sighting.position, view)):
+                raise Unusable(cause)
+            sightings[row] = sighting
             if item.get("readings") is not None:
                 readings[row] = item["readings"]
         except Unusable as reason:
@@ -135,7 +141,7 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
     astray = view and points and not view.holds(points[0])
     if view and astray and (cause := units.of_positions(points, view)):
         warnings.append(f"the sightings of {quoted(sensor)} {cause}")
-    return Checked(frame, sensor, sightings, readings, len(items), warnings)
+    return Checked(frame, sensor, sightings, readings, len(items), sure_score, warnings)
 
 
 def _sighting(
@@ -242,6 +248,14 @@ def _classes(given: object) -> frozenset[str]:
     if not isinstance(given, list | tuple) or len(given) > _MOST_SCORES:
         raise Refused(f"classes must be a list of up to {_MOST_SCORES} labels: {quoted(given)}")
     return frozenset(name(each, "an item of classes") for each in given) - {""}
+
+
+def _sure_score(given: object) -> float | None:
+    if given is None or given == "":
+        return None
+    if (score := numbers([given], "sure_score", 1)[0]) < 0:
+        raise Refused(f"sure_score must be 0 or more, not {score:g}")
+    return score
 
 
 def _scores(given: object) -> list[tuple[str, float]]:

@@ -19,6 +19,11 @@ class Options:
     floor: float = setting(
         0.0, "The least likelihood of any class. 0 suits it to their number.", range=(0.0, 1.0)
     )
+    sure_score: float = setting(
+        1.0,
+        "The score of a detector that is sure: 100 for per cent, or 0 if it gives no scores.",
+        range=(0.0, 1e6),
+    )
     accumulate: bool = setting(False, "Multiply a track's frames, and do not average them.")
     class_map: tuple[str, ...] = setting((), "Entries FROM=TO. An empty TO ignores the class.")
     unknown_class: str = setting("", "The class that stands for all that the model lacks.")

@@ -93,6 +93,8 @@ class ClassMap:
             if not (math.isfinite(score) and score >= 0):
                 self._warn(f"skipped a negative or non-finite score of the class {quoted(name)}")
                 continue
+            if not (name or score):  # A message's hypothesis that only carries a pose.
+                continue
             key, score = self._known(name), min(score, 1e100)  # A sum stays finite.
             position, listed = self._positions.get(key, self._fallback), key in self._positions
             if position is None and not listed:

@@ -13,7 +13,7 @@ from layerpoly_ros.geometry.views import View, margins
 _LATEST = 1e11  # Seconds. A stamp in milliseconds since 1970 is larger.
 _TIMES = ((1e15, "microseconds"), (1e12, "milliseconds"))  # Since 1970, in our time.
 _LONGEST_WAIT = 1e6  # Seconds between frames: 12 days, or a millisecond in nanoseconds.
-_FARTHEST = 300.0  # Metres. No camera ranges a thing so far off.
+FARTHEST = 300.0  # Metres. No camera ranges a thing so far off.
 
 
 def seconds(stamp: float) -> float:
@@ -32,13 +32,27 @@ def of_intervals(*intervals: float) -> str:
     return ""
 
 
+def of_range(point: Point, view: View | None) -> str:
+    """Why a sensor cannot have ranged a thing at a point, or "". Only `view` allows a far one."""
+    far = view.far if view and view.far < LARGEST else math.inf
+    limit = max(min(20 * far, FARTHEST), 2 * far) if far < math.inf else FARTHEST
+    if math.hypot(*point) <= limit:
+        return ""
+    return (
+        f"it is over {limit:g} m away. Positions and depths must be in metres, not millimetres; "
+        "if the sensor sees so far, say so in view.far or view_far"
+    )
+
+
+def of_map_positions(points: Sequence[Point]) -> str:
+    """What may be wrong with positions from no viewpoint, or "". A large map has such ones too."""
+    if points and all(FARTHEST < math.hypot(*point) < 100 * FARTHEST for point in points):
+        return f"are over {FARTHEST:g} m from the origin; they must be in metres, not millimetres"
+    return ""
+
+
 def of_positions(points: Sequence[Point], view: View) -> str:
     """What is likely wrong with a frame whose positions all lie well outside its view, or ""."""
-    far = min(20 * view.far, _FARTHEST)
-    if all(math.hypot(*point) > far for point in points):
-        lidar = _FARTHEST <= view.far < LARGEST
-        if not lidar and any(math.hypot(*point) / 1000 <= view.far for point in points):
-            return "are far beyond its view; they must be in metres, and look like millimetres"
     outside = all(min(margins(view, point)) < -0.2 * math.hypot(*point) for point in points)
     if outside and all(min(margins(view, (z, -x, -y))) > -0.1 * z for x, y, z in points):
         return (

@@ -18,6 +18,7 @@ from layerpoly_ros.detections import units
 from layerpoly_ros.detections.announcer import relation_id
 from layerpoly_ros.detections.frames import Checked, Frame, parse_frame
 from layerpoly_ros.detections.pooling import SILENT
+from layerpoly_ros.detections.score_scale import ScoreScale
 from layerpoly_ros.detections.scores import plain
 from layerpoly_ros.errors import InputError, Refused, listed, quoted
 from layerpoly_ros.geometry.gaussians import Point
@@ -66,6 +67,7 @@ class ObjectMemory(Statements):
         self._plan = Plan(read_places(options.places) if options.places else {})
         self.revision = 0
         self._gap = 0.0  # Between the last two stamps of a sensor.
+        self._scale = ScoreScale(warn)
         self._met = False
         floor = Floor.of(read_grid(options.grid)) if options.grid else None
         rooms = RoomModel(model, words)
@@ -224,8 +226,15 @@ class ObjectMemory(Statements):
     def _measure(self, checked: Checked) -> tuple[list[Measurement], list[Measurement], list[int]]:
         """What is to be remembered, what only hides things, and the rows of the first."""
         frame, kept, screens, rows = checked.frame, [], [], []
+        sure_score = self._options.sure_score if checked.sure_score is None else checked.sure_score
+        if not (frame.sited or self._tracker.sensors[frame.sensor].rays):  # Its first things.
+            points = [each.position for each in checked.sightings.values()]
+            if cause := units.of_map_positions(points):
+                self._warn(f"the sightings of {quoted(frame.sensor)} {cause}")
         for row, sighting in checked.sightings.items():
-            scores, likelihood = self.words.read(checked.viewpoint, sighting.scores, frame.detector)
+            if (scaled := self._scale.read(frame.sensor, sighting.scores, sure_score)) is None:
+                continue
+            scores, likelihood = self.words.read(checked.viewpoint, scaled, frame.detector)
             if max(scores.by_label.values(), default=1.0) < self._options.least_score:
                 continue
             measurement = Measurement.of(frame, sighting, self._options)
@@ -341,8 +350,9 @@ class ObjectMemory(Statements):
             if (track := tracker.tracks.get(number)) and self.now < track.thing.removed_until:
                 self._announcer.disown([number])  # It was removed while this world was away.
             else:
-                belief = beliefs(words.variable(number))
-                label = "" if belief is None else words.classes[int(np.argmax(belief))]
+                belief, label = beliefs(words.variable(number)), ""
+                if belief is not None and not np.allclose(belief, words.prior):
+                    label = words.classes[int(np.argmax(belief))]
                 adopted[each.id] = tracker.adopt(number, each.position, label)
                 self._announcer.inherit(number, each.position)
         for each in relations if adopted else ():

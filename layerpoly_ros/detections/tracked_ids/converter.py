@@ -10,6 +10,7 @@ from layerpoly_ros.detections.announcer import Announcer, Update
 from layerpoly_ros.detections.detection import Detection, Solid
 from layerpoly_ros.detections.options import Options
 from layerpoly_ros.detections.pooling import Pool
+from layerpoly_ros.detections.score_scale import ScoreScale
 from layerpoly_ros.detections.scores import likelihood, score_model
 from layerpoly_ros.detections.tracked_ids.matching import Matcher
 from layerpoly_ros.detections.tracked_ids.relations import Relations
@@ -44,7 +45,7 @@ class Converter:
         for option in filter(wanted.get, wanted):
             if options.second_role(model, option) != self._type:
                 raise InputError(f"{option} must join two of type {quoted(self._type)}")
-        self._matcher = Matcher()
+        self._matcher, self._scale = Matcher(), ScoreScale(warn)
         self._announcer = Announcer[str](self._type)  # An update is about a relation's id, or "".
         self._relations = Relations(options, self._announcer)
         self._lifetime = model.types[self._type].forget_after or math.inf
@@ -92,8 +93,8 @@ class Converter:
         tracked: dict[str, _Sighting] = {}
         untracked: list[tuple[_Sighting, Box]] = []
         for track, hypotheses, box, solid, _ in detections:
-            scores = self._names.read(hypotheses)
-            if not scores.known:
+            scaled = self._scale.read(self._options.id_prefix, hypotheses, self._options.sure_score)
+            if scaled is None or not (scores := self._names.read(scaled)).known:
                 continue
             seen = _Sighting(scores.by_class, box, _position(box, solid))
             if track in tracked:

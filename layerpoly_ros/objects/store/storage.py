@@ -6,6 +6,7 @@ import binascii
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from layerpoly_ros.detections.units import FARTHEST
 from layerpoly_ros.errors import InputError, Refused
 from layerpoly_ros.model.edits import Renames
 from layerpoly_ros.objects.places.coverage import Coverage
@@ -195,6 +196,8 @@ class Storage:
             row = tables["sensors"].get(name)
             tracker.sensors[name] = sensor = schema.SENSOR.read(row) if row else SensorModel()
             sensor.clock = schema.CLOCK.read(clock)
+            if sensor.farthest_range > FARTHEST:  # If that is right, it is soon learnt again.
+                sensor.farthest_range = 0.0
         tracker.map = counters.get("map", "")
         for label, row in tables["classes"].items():
             prior = tracker.class_motion(label).prior

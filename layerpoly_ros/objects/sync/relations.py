@@ -13,6 +13,7 @@ from layerpoly_ros.objects.tracking.track import Track
 _MOST_NEAR = 6  # For one thing. More would make a crowded shelf too dense for exact beliefs.
 _SETTLED = 0.02  # Metres, and a share of its size, by which a box may change unjudged.
 _LEAST_SIDE = 0.01
+_HUGE = 5.0  # Metres: half the diagonal of a box that is too large to widen every search.
 
 
 @dataclass(eq=False)
@@ -32,7 +33,8 @@ class SpatialRelations:
     def __init__(self, index: SpatialIndex, on_gap: float, near_gap: float) -> None:
         self._index, self._on_gap, self._near_gap = index, on_gap, near_gap
         self.spots: dict[Track, Spot] = {}
-        self._largest = 0.0  # Half the diagonal of any box so far.
+        self._largest = 0.0  # Half the diagonal of any box so far, but for the huge ones.
+        self._huge: dict[Track, None] = {}
 
     def put(self, track: Track) -> set[Track]:
         """Add a believed thing, or hear that it may have moved."""
@@ -62,6 +64,7 @@ class SpatialRelations:
             self._judge_base(top, [each for each in self._neighbours(top) if each is not track])
             spot.near.add(top)
         del self.spots[track]
+        self._huge.pop(track, None)
         for other in spot.near:
             self.spots[other].near.discard(track)
         return spot.near
@@ -69,9 +72,14 @@ class SpatialRelations:
     def _neighbours(self, track: Track) -> list[Track]:
         box = self.spots[track].box
         radius = math.dist(*box) / 2
-        self._largest = max(self._largest, radius)
+        if radius > _HUGE:
+            self._huge[track] = None
+        else:
+            self._huge.pop(track, None)
+            self._largest = max(self._largest, radius)
         radius += self._largest + RELEASE_FACTOR * max(self._on_gap, self._near_gap)
         found = self._index.within(track.position, radius, track.map)
+        found += [each for each in self._huge if each.map == track.map and each not in found]
         return [each for each in found if each in self.spots and each is not track]
 
     def _gap(self, top: Track, base: Track) -> float:

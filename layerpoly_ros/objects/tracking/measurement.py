@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from layerpoly_ros.detections.frames import VARIANCES, Frame, Sighting
+from layerpoly_ros.detections.score_scale import UNSCORED
 from layerpoly_ros.detections.scores import Scores
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.geometry.gaussians import (
@@ -26,7 +27,6 @@ from layerpoly_ros.objects.tracking.parameters import Parameters
 
 Labels = Mapping[str, float]  # Each label's share of the scores.
 _SURE = 0.999  # No score says more than this, or less than what it leaves of 1.
-_UNSCORED = 0.9
 _WANDER, _CUT = assume.WANDER**2, assume.CUT**2
 
 
@@ -98,7 +98,7 @@ class Measurement:
 
     def classify(self, frame: Frame, scores: Scores, likelihood: np.ndarray) -> None:
         """Take in the scores, and what they say of the model's classes."""
-        by_label, score = scores.by_label, _UNSCORED
+        by_label, score = scores.by_label, UNSCORED
         if by_label:
             self.label, total = max(by_label, key=by_label.__getitem__), sum(by_label.values())
             self.labels = {label: each / total for label, each in by_label.items()}

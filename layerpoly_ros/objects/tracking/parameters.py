@@ -119,6 +119,7 @@ JITTER = 0.015  # The same, by which a sensor that stands still seems to move.
 BLIND = 1e-4  # The chance that a run of misses has one cause. Three things vanishing are rarer.
 BLIND_SECONDS = 600.0  # Without a miss, after which such a run is over.
 SIGHT = 10.0  # Metres to which a camera sees, where `view` does not say and it has seen no further.
+FARTHER = 1.25  # The most by which one frame's sightings multiply that.
 
 # Poses
 DRIFT = 0.005  # Metres a second by which a sensor's map drifts.

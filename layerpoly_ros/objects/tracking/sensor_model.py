@@ -77,7 +77,7 @@ class SensorModel:
     drift_variance: float = (
         assume.MOST_DRIFT**2
     )  # The variance of its map, from one visit to the next.
-    farthest_range: float = 0.0  # The range of the farthest thing that it has seen.
+    farthest_range: float = 0.0  # That of the farthest things that it has kept seeing.
     # The mean and variance of its new things' slopes: a street is thin.
     elevation_mean: float = 0.0
     elevation_variance: float = 0.0
@@ -97,6 +97,12 @@ class SensorModel:
     def sight(self) -> float:
         """The range past which it is not expected to see."""
         return greater(assume.SIGHT, 2 * self.farthest_range)
+
+    def note_range(self, distance: float, look: float) -> None:
+        """Take in the range of a frame's farthest known thing. A few wild ones do little harm."""
+        most = assume.FARTHER * self.sight / 2
+        faded = self.farthest_range * (1 - look / assume.DEPTH_RUN)
+        self.farthest_range = greater(faded, lesser(distance, most))
 
     def statistics(self, label: str) -> LabelStatistics:
         found = self.label_statistics.get(label)

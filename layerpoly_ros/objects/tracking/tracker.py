@@ -277,15 +277,14 @@ class Tracker:
         self, context: FrameContext, sighted: Sighted, birth_intensity: dict[Measurement, float]
     ) -> None:
         frame, sensor, look = context.frame, context.sensor, context.look
-        news = defaultdict[str, float](float)
+        news, farthest = defaultdict[str, float](float), 0.0
         for track, (measurement, hypothesis) in sighted.items():
             view, statistics = context[track], sensor.statistics(measurement.label)
             sure = 1.0
             if hypothesis:
                 density = hypothesis.resting + hypothesis.moving
                 sure = density / (density + birth_intensity[measurement])
-                if frame.sited and hypothesis.measurement.range > sensor.farthest_range:
-                    sensor.farthest_range = hypothesis.measurement.range
+                farthest = greater(farthest, hypothesis.measurement.range)
                 updating.update(
                     track, hypothesis, sure, context, statistics, self.class_motion(track.label)
                 )
@@ -301,6 +300,8 @@ class Tracker:
         for measurement, _ in sighted.values():
             sensor.statistics(measurement.label).note_score(measurement.score_log_odds)
         sensor.note_births(news)
+        if frame.sited and farthest:
+            sensor.note_range(farthest, look)
 
     def _miss(
         self,
