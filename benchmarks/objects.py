@@ -8,7 +8,9 @@ import math
 import random
 import resource
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -23,6 +25,7 @@ from layerpoly_ros.world import World
 HOME = Path(__file__).resolve().parents[1] / "config" / "home.yaml"
 VIEW = {"horizontal": 1.2, "vertical": 0.9, "near": 0.3, "far": 3.0}
 CLASSES = ("cup", "book", "laptop", "tv")
+CLOCK = time.perf_counter
 _FOUND = "Five robots: found, ghosts", "One robot"
 
 
@@ -138,6 +141,44 @@ def sizes() -> None:
     table(head, itertools.starmap(row, runs))
 
 
+def stalls() -> None:
+    """`find`, and a loop closure of 0.5 m and 0.1 degrees, among 10,000 things."""
+
+    def milliseconds(work: Callable[[], object]) -> float:
+        start = CLOCK()
+        work()
+        return 1e3 * (CLOCK() - start)
+
+    def row(stored: bool) -> list[str]:
+        with tempfile.TemporaryDirectory() as folder:
+            store = f"{folder}/objects.db" if stored else ""
+            with ObjectMap(World.from_file(HOME), memory_store=store) as objects:
+                frames = ({**each, "odom": [0, 0, 0, 0, 0, 0, 1]} for each in aisles(10_000))
+                timed(objects, itertools.islice(frames, 330))
+                finds = []
+                for frame, name in zip(frames, CLASSES * 5, strict=False):
+                    objects.observe(frame)
+                    both = partial(objects.find, name), partial(objects.memory.find, name)
+                    finds.append(list(map(milliseconds, both)))
+                before = objects.memory.object("object5000").position
+                closed = map(_corrected, itertools.islice(frames, 250))
+                times = [milliseconds(partial(objects.observe, each)) for each in closed]
+                moved = math.dist(before, objects.memory.object("object5000").position)
+                figures = *np.median(finds, axis=0), finds[0][0], max(times), median(times)
+                return ["yes" if stored else "no", *(f"{e:.1f}" for e in figures), f"{moved:.2f}"]
+
+    finding = "Median `find`, ms", "Without the world", "First `find`"
+    closing = "Longest of 250 frames", "Their median", "A far thing moved, m"
+    table(["Store", *finding, *closing], map(row, (False, True)))
+
+
+def _corrected(frame: dict) -> dict:
+    cos, sin = math.cos(yaw := math.radians(0.1)), math.sin(yaw)
+    (x, y, z), turn = frame["pose"][:3], [0, 0, math.sin(yaw / 2), math.cos(yaw / 2)]
+    pose = [cos * x - sin * y + 0.4, sin * x + cos * y + 0.3, z, *turn]
+    return {**frame, "pose": pose, "odom": [0.4, 0.3, 0, *turn]}
+
+
 def million() -> None:
     """A million frames of 100 things, of which a tenth move on each pass."""
     objects, frames = ObjectMap(World.from_file(HOME)), aisles(100, turnover=0.1)
@@ -161,7 +202,7 @@ def million() -> None:
 
 def main() -> None:
     real = speed, calibration, corrections, picture, landmarks, stress
-    parts = {part.__name__: part for part in (*real, sizes, million)}
+    parts = {part.__name__: part for part in (*real, sizes, stalls, million)}
     parser = argparse.ArgumentParser(prog="python -m benchmarks.objects", description=__doc__)
     parser.add_argument("part", choices=parts)
     part = parts[parser.parse_args().part]

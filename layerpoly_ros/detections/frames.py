@@ -127,7 +127,8 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
             sighting = _sighting(item, scores, camera)
             located = frame.sited and sighting.ranged
             if located and (cause := units.of_range(sighting.position, view)):
-                raise Unusable(cause)
+                warnings.append(f"skipped sightings of {quoted(sensor)}: {cause}")
+                continue
             sightings[row] = sighting
             if item.get("readings") is not None:
                 readings[row] = item["readings"]
@@ -141,7 +142,9 @@ def parse_frame(given: object, max_sightings: int) -> Checked:
     astray = view and points and not view.holds(points[0])
     if view and astray and (cause := units.of_positions(points, view)):
         warnings.append(f"the sightings of {quoted(sensor)} {cause}")
-    return Checked(frame, sensor, sightings, readings, len(items), sure_score, warnings)
+    return Checked(
+        frame, sensor, sightings, readings, len(items), sure_score, [*dict.fromkeys(warnings)]
+    )
 
 
 def _sighting(

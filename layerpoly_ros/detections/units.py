@@ -39,7 +39,7 @@ def of_range(point: Point, view: View | None) -> str:
     if math.hypot(*point) <= limit:
         return ""
     return (
-        f"it is over {limit:g} m away. Positions and depths must be in metres, not millimetres; "
+        f"they are over {limit:g} m away. Positions and depths must be in metres, not millimetres; "
         "if the sensor sees so far, say so in view.far or view_far"
     )
 

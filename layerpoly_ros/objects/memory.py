@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from itertools import compress
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,7 @@ from layerpoly_ros.objects.tracking.tracker import Tracker
 from layerpoly_ros.world.results import Entity
 
 _LOG = logging.getLogger(__name__)
+_CATCH_UP = 50  # Shifted things of which the world and the store hear with each frame.
 
 
 class ObjectMemory(Statements):
@@ -80,7 +81,7 @@ class ObjectMemory(Statements):
         self._goals = Goals(self._plan, self._coverage, self._tracker, options)
         self._grid_revisions = {}
         self._relations = SpatialRelations(
-            self._tracker.track_table.index,
+            self._tracker.track_table,
             options.on_gap if words.on_relation and options.announce_on else 0.0,
             options.near_gap if words.near_relation and options.announce_near else 0.0,
         )
@@ -107,6 +108,7 @@ class ObjectMemory(Statements):
             tracks = self._tracker.tracks.values()
             self._identity.restore(tracks)
             self._arrange(Changes(list(tracks), dict.fromkeys(tracks)))
+            self._catalogue.table()  # Or the first frame would wait for it.
             self.resend()
             self._clear_ignored()
         self._stored = self._tracker.last_number
@@ -115,9 +117,20 @@ class ObjectMemory(Statements):
 
     def close(self) -> None:
         """Release the store, if there is one. Raises InputError if it could not take the frames."""
+        while self._storage and self.catch_up():
+            pass
         storage, self._storage = self._storage, None
         if storage:
             storage.close()
+
+    def catch_up(self) -> bool:
+        """Pass on a few more of the things that a loop closure has moved. False if none was left.
+
+        Each frame does so too. Until then, the world has a thing's old position and relations.
+        """
+        if tracks := list(islice(self._tracker.track_table.behind, _CATCH_UP)):
+            self._commit(None, Changes(touched=dict.fromkeys(tracks)))
+        return bool(tracks)
 
     def unsaved(self) -> str:
         """Why the store is not being written, or "" if it is or there is none."""
@@ -197,7 +210,8 @@ class ObjectMemory(Statements):
         self._tracker.track_table.close(now)
         if blindness.blind_to and not was_blind:
             self._warn(self.blind())
-        self._housing.rehouse(changes.shifted)
+        table = self._tracker.track_table
+        self._housing.rehouse(table.catch_up(changes, islice(table.behind, _CATCH_UP)))
         self.events.stamp = checked.frame.stamp
         names = [""] * checked.given
         for row, track in zip(rows, changes.identities, strict=True):
@@ -377,6 +391,8 @@ class ObjectMemory(Statements):
             self.resend()
 
     def _save(self, track: Track, change: Callable[[Track], None]) -> None:
+        if track in self._tracker.track_table.behind:  # Or the change would pass for the map's.
+            self._commit(None, Changes(touched={track: None}))
         if self._storage:
             change(trial := deepcopy(replace(track, gate=((), ()))))
             self._storage.save_ahead([trial])
@@ -396,6 +412,7 @@ class ObjectMemory(Statements):
             self._habits.find(track.thing.place, track.number, evidence)
 
     def _commit(self, sensor: str | None, changes: Changes) -> None:
+        self._housing.rehouse(self._tracker.track_table.catch_up(changes))
         self._arrange(changes)
         self.revision += 1
         if self._storage:
@@ -406,8 +423,11 @@ class ObjectMemory(Statements):
         tracker, related = self._tracker, set()
         heirs = {drop: keep.number for keep, drop in changes.merged}
         news = {*changes.identities, *changes.shifted, *(keep for keep, _ in changes.merged)}
+        self._catalogue.changed((*changes.touched, *changes.dropped, *changes.unsighted))
+        self._relations.follow(changes.shifted)
         for track in filter(self.events.knows, changes.shifted):  # The map moved, and not they.
             self.events.mark(track)
+            self._announcer.shifted(track.number)
         for track in changes.dropped:
             related |= self._relations.discard(track)
             self._announcer.dropped(track.number, heir := heirs.get(track, 0))

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import heapq
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,8 +13,11 @@ from layerpoly_ros.detections.scores import plain
 from layerpoly_ros.errors import QueryError, Refused, listed, quoted, unknown
 from layerpoly_ros.geometry import gaussians
 from layerpoly_ros.objects.answers import Listing, RememberedObject
+from layerpoly_ros.objects.catalogue import LISTED as LISTED
+from layerpoly_ros.objects.catalogue import Catalogue
 from layerpoly_ros.objects.places.coverage import Coverage
 from layerpoly_ros.objects.places.habits import Habits
+from layerpoly_ros.objects.places.housing import Housing
 from layerpoly_ros.objects.places.kinds import RoomModel
 from layerpoly_ros.objects.places.plan import Plan
 from layerpoly_ros.objects.places.rooms import Rooms
@@ -23,14 +25,13 @@ from layerpoly_ros.objects.places.search import Prospect, prospects
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.things import corrections, evidence
 from layerpoly_ros.objects.things.history import Event, History
-from layerpoly_ros.objects.tracking.merging import distinct
-from layerpoly_ros.objects.tracking.parameters import RECALL, VACANT, VISIT_GAP
+from layerpoly_ros.objects.tracking.parameters import RECALL, VISIT_GAP
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 from layerpoly_ros.objects.tracking.tracker import Tracker
 from layerpoly_ros.view.text import counted
 
 Beliefs = Callable[[str], Sequence[float] | np.ndarray | None]
-LISTED = 0.1  # The least chance of existing for which an object is listed.
+_TOLD = 0.9  # The belief from which the world gives a class to a thing that has no label.
 _LIKELY = 0.5  # The share of the best answer's chance, from which answers are ranked by time.
 _LATELY = 10.0  # Seconds since its last sighting that halve the rank of such an answer.
 
@@ -38,12 +39,15 @@ _LATELY = 10.0  # Seconds since its last sighting that halve the rank of such an
 class Queries:
     """The questions. None of them changes anything."""
 
+    _housing: Housing
+
     def __init__(self, words: Vocabulary, plan: Plan, tracker: Tracker, model: RoomModel) -> None:
         self.words, self.places, self._plan = words, plan.places, plan
         self._tracker, self._coverage = tracker, Coverage(plan)
         self._habits = Habits(words, self._coverage)
         self._rooms = Rooms(model, words, self.places, self._habits, self._label)
         self.events = History(self._naming)
+        self._catalogue = Catalogue(words, tracker, partial(self._belief, beliefs=None))
 
     @property
     def now(self) -> float:
@@ -141,32 +145,26 @@ class Queries:
         except Refused as refusal:
             raise QueryError(str(refusal)) from None
         _check(count)
-        worths, tracks = {}, self._around(self._inside(place, beliefs), near, radius)
-        if map:
-            self._map(map)
-            tracks = [track for track in tracks if track.map == map]
-        for track in tracks:
-            if (exists := track.exists(now)) >= LISTED or _only_faded(track, now):
-                chance = 1.0 if track in named or not category else 0.0
-                if name and not chance:
-                    chance = self._chance(track, name, beliefs)
-                if chance >= LISTED / 2:
-                    for attribute, state in states.items():
-                        chance *= float(self._attribute(track, attribute, beliefs)[state])
-                    worths[track] = exists * chance
-        for track, own in distinct(worths, self._tracker.sensors.values()).items():
-            worths[track] *= 1.0 if track.thing.given_class else own
-        likely = _LIKELY * max(worths.values(), default=0.0)
-
-        def rank(track: Track) -> tuple[bool, float]:
-            worth = worths[track]
-            return worth >= likely, worth / (
-                _LATELY + now - track.last_seen
-            ) if worth >= likely else worth
-
-        best = heapq.nlargest(count, worths, key=rank)
+        names = self._places_called(place, beliefs) if place else None
+        _check_ball(near, radius)
+        on, table = self._map(map) if map else "", self._catalogue.table()
+        exists, worthy = self._catalogue.existence()
+        chances = self._chances(name, named, beliefs) if category else np.ones(len(table))
+        rows = np.flatnonzero(worthy & (chances >= LISTED / 2))
+        rows = rows[np.argsort(table["number"][rows])]
+        if place or on or near is not None:
+            by_track = dict(zip(table["track"][rows], rows.tolist(), strict=True))
+            tracks = self._inside(names, [t for t in by_track if on in ("", t.map)])
+            rows = np.array([by_track[track] for track in _around(tracks, near, radius)], int)
+        found, worths = table["track"][rows], chances[rows]
+        for attribute, state in states.items():
+            worths *= [self._attribute(track, attribute, beliefs)[state] for track in found]
+        worths = exists[rows] * worths * self._catalogue.distinct(rows)
+        likely = worths >= _LIKELY * worths.max(initial=0.0)
+        ranks = np.where(likely, worths / (_LATELY + now - table["last_seen"][rows]), worths)
+        best = found[np.lexsort((-ranks, ~likely))[:count]]
         return Listing(
-            (self._describe(t, beliefs, name * (t not in named)) for t in best), len(worths)
+            (self._describe(t, beliefs, name * (t not in named)) for t in best), len(rows)
         )
 
     def search(
@@ -180,7 +178,7 @@ class Queries:
         _check(count)
         candidates = [
             (track.thing.place, exists * self._chance(track, name, beliefs))
-            for track in self._tracker.tracks.values()
+            for track in self._housed(self._tracker.tracks.values())
             if track.thing.place and (exists := track.exists(now)) >= LISTED
         ]
         places = dict.fromkeys([*self.places, *self._coverage.named, *dict(candidates)])
@@ -255,8 +253,9 @@ class Queries:
         return [track.thing.name for track in self._tracker.tracks.values() if track.thing.name]
 
     def _named(self, text: str) -> list[Track]:
-        tracks = self._tracker.tracks.values() if text else ()
-        return [t for t in tracks if t.thing.name and plain(t.thing.name) == plain(text)]
+        tracks = self._catalogue.special().values() if text else ()
+        named = (t for t in tracks if t.thing.name and plain(t.thing.name) == plain(text))
+        return sorted(named, key=lambda track: track.number)
 
     def _maps(self) -> set[str]:
         """Those that a frame, a thing or a place has named."""
@@ -296,15 +295,14 @@ class Queries:
         found = [place for place, (kind, _) in every.items() if plain(kind) == plain(text)]
         return sorted(found, key=lambda place: -every[place][1])
 
-    def _inside(self, place: str, beliefs: Beliefs | None) -> Iterable[Track]:
-        tracks = self._tracker.tracks.values()
-        if not place:
+    def _inside(self, names: Sequence[str] | None, tracks: list[Track]) -> list[Track]:
+        """Those that are in one of some places, or all for None."""
+        if names is None:
             return tracks
-        names = self._places_called(place, beliefs)
         polygons = list(filter(None, map(self.places.get, names)))
         return [
             t
-            for t in tracks
+            for t in self._housed(tracks)
             if t.thing.place in names
             or (
                 not t.thing.held
@@ -312,19 +310,11 @@ class Queries:
             )
         ]
 
-    def _around(
-        self, tracks: Iterable[Track], near: Sequence[float] | None, radius: float
-    ) -> Iterable[Track]:
-        if not radius > 0:
-            raise QueryError(f"radius must be above 0, not {radius}")
-        if near is None or not len(near):
-            if radius < math.inf:
-                raise QueryError("a radius needs `near`, its centre")
-            return tracks
-        if len(near) not in (2, 3) or not all(map(math.isfinite, near)):
-            raise QueryError(f"near must be x, y or x, y, z, not {quoted(list(near))}")
-        distances = {t: math.dist(t.position[: len(near)], near) for t in tracks}
-        return sorted((t for t in distances if distances[t] <= radius), key=distances.__getitem__)
+    def _housed(self, tracks: Collection[Track]) -> Collection[Track]:
+        """The same tracks, each in its place, though a loop closure has only just moved it."""
+        if behind := self._tracker.track_table.behind:
+            self._housing.rehouse(filter(behind.__contains__, tracks))
+        return tracks
 
     def _class(self, category: str, named: Sequence[Track] | None = None) -> str:
         """The model's name for a class, or else a label that was seen and that the model lacks.
@@ -335,8 +325,7 @@ class Queries:
         if name in self.words.index:
             return name
         seen = dict.fromkeys(self._tracker.class_motions)  # These are only the latest labels.
-        for track in self._tracker.tracks.values():
-            seen.update(dict.fromkeys((*track.labels, track.thing.given_class)))
+        seen.update(dict.fromkeys(sorted(set().union(*self._catalogue.table()["lacked"]))))
         labels = list(filter(self.words.lacks, seen))
         for label in labels:
             if plain(label) == plain(name):
@@ -350,15 +339,36 @@ class Queries:
         """That a thing is of a class. The labels that the model lacks have their share apart."""
         if track.thing.given_class:
             return float(track.thing.given_class == name)
-        words, rest = self.words, 1.0
+        words = self.words
         if name not in words.index:
             return sum(
                 share for label, share in track.labels.items() if plain(label) == plain(name)
             )
-        for label in () if words.has_stand_in else track.labels:
-            if words.lacks(label):
-                rest = max(0.0, rest - track.labels[label])
-        return rest * float(self._belief(track, beliefs)[words.index[name]])
+        belief = float(self._belief(track, beliefs)[words.index[name]])
+        return 0.0 if track.unlabelled and belief < _TOLD else words.share(track.labels) * belief
+
+    def _chances(self, name: str, named: Sequence[Track], beliefs: Beliefs | None) -> np.ndarray:
+        """The `_chance` of each row of the catalogue. That of the `named` things is 1."""
+        table = self._catalogue.table()
+        chances = np.zeros(len(table))
+        if (at := self.words.index.get(name)) is not None:
+            chances[:] = table["belief"][:, at]
+            if beliefs:
+                pairs = zip(map(beliefs, table["variable"].tolist()), chances.tolist(), strict=True)
+                chances[:] = [own if given is None else given[at] for given, own in pairs]
+            chances *= table["share"] * ~(table["unlabelled"] & (chances < _TOLD))
+        elif name:
+            lacked = table["lacked"].tolist()
+            having = {each for each in set(lacked) if plain(name) in map(plain, each)}
+            for row, (track, labels) in enumerate(zip(table["track"], lacked, strict=True)):
+                if labels in having:
+                    chances[row] = self._chance(track, name, beliefs)
+        for row, track in self._catalogue.special().items():
+            if track in named:
+                chances[row] = 1.0
+            elif name and track.thing.given_class:
+                chances[row] = self._chance(track, name, beliefs)
+        return chances
 
     def _belief(self, track: Track, beliefs: Beliefs | None) -> Sequence[float] | np.ndarray:
         given = beliefs(self.words.variable(track.number)) if beliefs else None
@@ -382,7 +392,8 @@ class Queries:
             self.words.lacks(track.label) and not self.words.has_stand_in
         ):
             return track.thing.given_class or track.label
-        return self.words.classes[int(np.argmax(belief))]
+        best = int(np.argmax(belief))
+        return "" if track.unlabelled and belief[best] < _TOLD else self.words.classes[best]
 
     def _label(self, number: int) -> str:
         return track.label if (track := self._tracker.tracks.get(number)) else ""
@@ -391,6 +402,7 @@ class Queries:
         return self.words.name(track.number), self._category(track, self._belief(track, None))
 
     def _describe(self, track: Track, beliefs: Beliefs | None, name: str = "") -> RememberedObject:
+        self._housed([track])
         belief = self._belief(track, beliefs)
         name = name or self._category(track, belief)
         return RememberedObject(
@@ -400,7 +412,7 @@ class Queries:
             tuple(track.bounds),
             track.exists(self.now),
             name,
-            self._chance(track, name, lambda _: belief),
+            self._chance(track, name, lambda _: belief) if name else 0.0,
             track.stamp,
             track.thing.place,
             track.sightings,
@@ -416,14 +428,21 @@ class Queries:
         )
 
 
-def _only_faded(track: Track, now: float) -> bool:
-    """Whether nothing but time speaks against a thing, so its spot is still the best guess."""
-    existence = track.existence
-    stays = track.placed and (track.is_landmark or track.thing.pinned)
-    denied = track.thing.removed_until > -math.inf or existence.real < BELIEVED
-    after_misses = (existence.resting + existence.moving) * existence.real
-    unmissed = existence.miss_likelihood >= VACANT or after_misses >= LISTED
-    return stays and unmissed and not denied and not track.has_left(now)
+def _around(tracks: list[Track], near: Sequence[float] | None, radius: float) -> list[Track]:
+    if near is None or not len(near):
+        return tracks
+    distances = {t: math.dist(t.position[: len(near)], near) for t in tracks}
+    return sorted((t for t in distances if distances[t] <= radius), key=distances.__getitem__)
+
+
+def _check_ball(near: Sequence[float] | None, radius: float) -> None:
+    if not radius > 0:
+        raise QueryError(f"radius must be above 0, not {radius}")
+    if near is None or not len(near):
+        if radius < math.inf:
+            raise QueryError("a radius needs `near`, its centre")
+    elif len(near) not in (2, 3) or not all(map(math.isfinite, near)):
+        raise QueryError(f"near must be x, y or x, y, z, not {quoted(list(near))}")
 
 
 def _check(count: int) -> None:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from layerpoly_ros.objects import Event, Goal, Prospect, RememberedObject
     from layerpoly_ros.objects.places.polygons import Place
 
+NO_CLASS = "(no class)"
 _AXES = "     x      y      z"
 _UNITS = (("d", 86400), ("h", 3600), ("min", 60))
 
@@ -22,7 +23,7 @@ def object_lines(objects: Sequence[RememberedObject]) -> list[str]:
         {
             "id": each.id,
             "name": each.name,
-            "class": f"{each.category} {percent(each.probability)}",
+            "class": class_text(each),
             "exists": percent(each.exists),
             _AXES: _point(each.position),
             "last seen": f"{each.last_seen:.1f}",
@@ -37,6 +38,11 @@ def object_lines(objects: Sequence[RememberedObject]) -> list[str]:
     keys = [key for key in (rows[0] if rows else ()) if any(row[key] for row in rows)]
     heading = [key.removeprefix(".") for key in keys]  # An attribute may be called `name` too.
     return columns([heading, *([row[key] for key in keys] for row in rows)]) if rows else []
+
+
+def class_text(thing: RememberedObject) -> str:
+    """A thing's class and its probability."""
+    return f"{thing.category} {percent(thing.probability)}" if thing.category else NO_CLASS
 
 
 def on_map(
@@ -64,7 +70,15 @@ def goal_text(goal: Goal) -> str:
 def event_lines(events: Sequence[Event]) -> list[str]:
     """The same for events."""
     rows = [
-        (f"{e.stamp:.1f}", e.id, e.category, e.change, _point(e.position), e.place, _remark(e))
+        (
+            f"{e.stamp:.1f}",
+            e.id,
+            e.category or NO_CLASS,
+            e.change,
+            _point(e.position),
+            e.place,
+            _remark(e),
+        )
         for e in events
     ]
     place = "place" if any(each.place for each in events) else ""

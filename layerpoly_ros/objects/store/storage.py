@@ -1,4 +1,8 @@
-"""The memory on disk, in a store of its own. It holds states, so opening it replays no frame."""
+"""The memory on disk, in a store of its own. It holds states, so opening it replays no frame.
+
+After a loop closure, the tracks' rows are rewritten a few with each frame. Until the last is, the
+table `shifts` has what the others lack, and `rewritten` the last shift that each new row includes.
+"""
 
 from __future__ import annotations
 
@@ -16,6 +20,8 @@ from layerpoly_ros.objects.store import editing, migrations, schema
 from layerpoly_ros.objects.sync.announcer import ObjectAnnouncer
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.things.history import History
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
+from layerpoly_ros.objects.tracking.map_correction.shift import Shift
 from layerpoly_ros.objects.tracking.sensor_model import SensorModel
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.track_table import Changes
@@ -50,6 +56,9 @@ class Storage:
         self._unsaved: set[int] = set()
         self._visited: set[int] = set()  # The tracks whose visits are saved with the next lessons.
         self._sensors: set[str] = set()
+        self._shifts: list[Shift] = []  # Those that follow the saved ones.
+        self._saved_shifts = 0
+        self._rewritten: set[str] = set()
         self._journal = Journal(path, "process", schema.compacted)
         self._revision = 0
         try:
@@ -59,6 +68,8 @@ class Storage:
             if isinstance(error, LookupError | TypeError | binascii.Error):
                 raise InputError(f"the store {path} is corrupt: {error!r}") from None
             raise
+        if self._saved_shifts:
+            self._try_write(lessons=True)
 
     def _open(self, path: str, words: Vocabulary) -> None:
         journal, record = self._journal, editing.record_of(words)
@@ -104,6 +115,7 @@ class Storage:
         """Record what a frame did."""
         self._unsaved.update(track.number for track in (*changes.touched, *changes.dropped))
         self._visited.update(self._unsaved, (track.number for track in changes.unsighted))
+        self._shifts += changes.shifts
         if sensor is not None:
             self._sensors.add(sensor)
         # Things that follow a map are right only with their sensors' new corrections.
@@ -123,6 +135,9 @@ class Storage:
             self._warn(f"the objects are not being saved: {error}")
 
     def _write(self, lessons: bool, ahead: Iterable[Track] = ()) -> None:
+        if self._shifts or self._saved_shifts:
+            lessons = True  # A track's row and its visits must include the same shifts.
+            self._unsaved |= self._visited
         entry = self._tables(self._unsaved, self._announcer.unsaved, self._sensors, lessons)
         entry["events"] = self._events(self._saved_events)
         entry["visits"] = self._visits(self._visited if lessons else ())
@@ -132,7 +147,7 @@ class Storage:
         for track in ahead:
             entry["tracks"][str(track.number)] = schema.TRACK.write(track)
             entry["counters"]["last_number"] = max(self._tracker.last_number, track.number)
-        self._journal.append(self._revision + 1, entry)
+        self._append(entry)
         self._saved_places = places
         self._revision += 1
         self._saved_events = self._history.last_number
@@ -142,6 +157,34 @@ class Storage:
         if lessons:
             self._coverage.unsaved.clear()
             self._visited.clear()
+
+    def _append(self, entry: Tables) -> None:
+        """Write an entry, with what tells its tracks' rows from those that are still to shift."""
+        saved, count = self._saved_shifts, self._saved_shifts + len(self._shifts)
+        pending = bool(count and self._tracker.track_table.behind)
+        if pending:
+            entry["shifts"] = {str(at): each for at, each in enumerate(self._shifts, saved)}
+            entry["rewritten"] = dict.fromkeys(entry["tracks"], count - 1)
+        elif saved:
+            entry["shifts"] = dict.fromkeys(map(str, range(saved)))
+            entry["rewritten"] = dict.fromkeys(self._rewritten)
+        self._journal.append(self._revision + 1, entry)
+        self._shifts, self._saved_shifts = [], count * pending
+        if pending:
+            self._rewritten.update(entry["rewritten"])
+        else:
+            self._rewritten.clear()
+
+    def _repeat_shifts(self, shifts: Tables, rewritten: Tables) -> None:
+        """Finish what a crash cut short. The next write has all tracks, and drops both tables."""
+        tracks = self._tracker.tracks
+        for at in sorted(map(int, shifts)):
+            on, pose_correction, *more = shifts[str(at)]
+            shift = Shift(on, PoseCorrection(*pose_correction), *more)
+            shift.apply(t for number, t in tracks.items() if rewritten.get(str(number), -1) < at)
+            self._saved_shifts = at + 1
+            self._visited.update(tracks)
+        self._rewritten = set(rewritten)
 
     def _snapshot(self) -> Tables:
         tracker = self._tracker
@@ -206,6 +249,7 @@ class Storage:
             tracker.add(track := schema.TRACK.read(tables["tracks"][key]))
             if row := tables["visits"].get(key):
                 track.visits = schema.VISITS.read(row)
+        self._repeat_shifts(tables.get("shifts", {}), tables.get("rewritten", {}))
         tracker.track_table.close(tracker.now)
         for key, row in tables["told"].items():
             self._announcer.told[int(key)] = schema.ACCOUNT.read(row)

@@ -87,6 +87,7 @@ class ObjectAnnouncer(Announcer[_About]):
         self.unsaved: set[int] = set()  # Changes to `told`, for the store.
         self._dirty: dict[int, None] = {}
         self._lagging: dict[int, None] = {}  # Those that may differ slightly.
+        self._shifted: set[int] = set()  # Those that must not all wait for one beat.
         self._beat = -math.inf
         self._again: dict[int, None] = {}
         self._relink: dict[int, None] = {}
@@ -103,6 +104,11 @@ class ObjectAnnouncer(Announcer[_About]):
     def changed(self, number: int) -> None:
         """Hear that an object may differ from what was told."""
         self._dirty[number] = None
+
+    def shifted(self, number: int) -> None:
+        """As `changed`, after it has followed the map."""
+        self._shifted.add(number)
+        self.changed(number)
 
     def sighted(self, track: Track) -> None:
         """As `changed`, after a sighting. One more of many like ones can wait for the beat."""
@@ -127,6 +133,7 @@ class ObjectAnnouncer(Announcer[_About]):
             self.read(heir, fresh[1], fresh[0])
         if number not in self.told:
             self._dirty.pop(number, None)
+            self._shifted.discard(number)
             return
         self._dirty[number] = None
         if heir:
@@ -281,16 +288,18 @@ class ObjectAnnouncer(Announcer[_About]):
                 if number not in staying or link not in staying[number].links:
                     self._unlink(number, link)
                     unlinking.add((number, link[0]))
-        news, least = [], _SLIGHT if on_beat else _MARKED
+        news = []
         for number, account in staying.items():
-            told = self.told.get(number)
+            told, prompt = self.told.get(number), on_beat or number in self._shifted
+            least = _SLIGHT if prompt else _MARKED
             retry = number in self._unheard and number not in self._barred
             if told is None or told.released or retry or not told.like(account, *least):
                 links = told.links if told else []
                 self.told[number] = replace(account, links=links)
                 news.append(number)
-            elif not on_beat:
+            elif not prompt:
                 self._lagging[number] = None
+        self._shifted.difference_update(numbers)
         # The world may have let go of a released one, and would wait for it.
         for number in {n: None for each in leaving for n in (each, self._heirs.get(each, 0))}:
             if number in self.told and self.told[number].released:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from layerpoly_ros.geometry.boxes import RELEASE_FACTOR, Box, base_of, gap, is_close, resting_gap
 from layerpoly_ros.geometry.gaussians import Point, moved
-from layerpoly_ros.objects.tracking.spatial_index import SpatialIndex
 from layerpoly_ros.objects.tracking.track import Track
+from layerpoly_ros.objects.tracking.track_table import TrackTable
 
 _MOST_NEAR = 6  # For one thing. More would make a crowded shelf too dense for exact beliefs.
 _SETTLED = 0.02  # Metres, and a share of its size, by which a box may change unjudged.
@@ -30,8 +31,9 @@ class Spot:
 class SpatialRelations:
     """A gap of 0 turns its relation off. A change gives the tracks whose relations it touched."""
 
-    def __init__(self, index: SpatialIndex, on_gap: float, near_gap: float) -> None:
-        self._index, self._on_gap, self._near_gap = index, on_gap, near_gap
+    def __init__(self, track_table: TrackTable, on_gap: float, near_gap: float) -> None:
+        self._index, self._behind = track_table.index, track_table.behind
+        self._on_gap, self._near_gap = on_gap, near_gap
         self.spots: dict[Track, Spot] = {}
         self._largest = 0.0  # Half the diagonal of any box so far, but for the huge ones.
         self._huge: dict[Track, None] = {}
@@ -53,6 +55,12 @@ class SpatialRelations:
             for top in spot.tops | {t for t in neighbours if self._gap(t, track) <= self._on_gap}:
                 touched |= self._judge_base(top, self._neighbours(top))
         return touched
+
+    def follow(self, tracks: Iterable[Track]) -> None:
+        """Take the boxes of some things along with the map. `put` is still to judge them."""
+        for track in tracks:
+            if spot := self.spots.get(track):
+                spot.box = _box(track.position, track.bounds)
 
     def discard(self, track: Track) -> set[Track]:
         """Take out a thing that is no longer believed."""
@@ -80,6 +88,7 @@ class SpatialRelations:
         radius += self._largest + RELEASE_FACTOR * max(self._on_gap, self._near_gap)
         found = self._index.within(track.position, radius, track.map)
         found += [each for each in self._huge if each.map == track.map and each not in found]
+        self.follow(filter(self._behind.__contains__, found))
         return [each for each in found if each in self.spots and each is not track]
 
     def _gap(self, top: Track, base: Track) -> float:

@@ -107,6 +107,11 @@ class Vocabulary:
         """Whether a label, as `spelling` gives it, is no class and no sensor's reading."""
         return label not in self.index and bool(label) and plain(label) not in self._readings
 
+    def share(self, labels: Mapping[str, float]) -> float:
+        """What a thing's labels leave to the model's classes."""
+        lacked = () if self.has_stand_in else filter(self.lacks, labels)
+        return max(0.0, 1.0 - sum(map(labels.__getitem__, lacked)))
+
     def read(
         self, sensor: str, given: Iterable[tuple[str, float]], detector: str = ""
     ) -> tuple[Scores, np.ndarray]:

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from layerpoly_ros.geometry.gaussians import Point, greater, lesser
 from layerpoly_ros.objects.tracking import detection_probability
 from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.detection_probability import Detectability, ViewpointCounts
 
 _MOST_LOG_ODDS = 10.0
+PRESENCE_TERMS = 6
 
 
 @dataclass(slots=True)
@@ -42,6 +45,11 @@ class Existence:
         return (
             self.resting + self.moving < assume.RETURN**2 and self.miss_likelihood < assume.VACANT
         )
+
+    @property
+    def terms(self) -> tuple[float, ...]:
+        """What `presences` needs."""
+        return self.resting, self.moving, self.time, self.rest_start, self.mobility, self.half_life
 
     def copy(self) -> Existence:
         return replace(self, viewpoints=[list(counts) for counts in self.viewpoints])
@@ -127,3 +135,12 @@ class Existence:
             else math.copysign(_MOST_LOG_ODDS, log_odds_real)
         )
         detection_probability.note(self.viewpoints, view.counts, hits, misses)
+
+
+def presences(terms: np.ndarray, now: float) -> np.ndarray:
+    """The sum of `Existence.presence` for each of many rows of `terms`."""
+    resting, moving, time, rest_start, mobility, half_life = np.ascontiguousarray(terms.T)
+    seconds, stayed = now - time, assume.REST_SECONDS + np.maximum(time - rest_start, 0.0)
+    stays = (1 + seconds / stayed) ** -mobility * np.exp2(-seconds / half_life)
+    followed = np.exp(-seconds / assume.COAST_SECONDS)
+    return np.asarray(resting * stays + (moving + resting * (1 - stays) / 2) * followed)

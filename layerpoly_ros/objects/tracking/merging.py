@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 from layerpoly_ros.geometry.gaussians import greater, lesser
 from layerpoly_ros.objects.tracking import parameters as assume
@@ -43,25 +43,15 @@ def are_one(track: Track, other: Track, miss: float | None) -> bool:
     return solid and other.existence.resting > 0.1 and one_solid(track, other)
 
 
-def distinct(tracks: Iterable[Track], sensors: Collection[SensorModel]) -> dict[Track, float]:
-    """The chance that each track is where a thing is, and not made of bad sightings.
+def twins(track: Track) -> list[int]:
+    """The numbers of the older tracks that seem to take turns with one."""
+    return [int(name) for name, turns in track.duplicate_log_odds.items() if turns > 0]
 
-    Its sightings vie with those of its twins, and with the longest run of its sensors' errors.
-    """
-    named, rivals = {str(track.number): track for track in tracks}, dict[Track, float]()
-    for track in named.values():
-        label_statistics = filter(
-            None, (sensor.label_statistics.get(track.label) for sensor in sensors)
-        )
-        rivals[track] = assume.DEPTH_RUN * max(
-            (statistics.unruly for statistics in label_statistics), default=0.0
-        )
-    for track in named.values():
-        for name, turns in track.duplicate_log_odds.items():
-            if turns > 0 and (other := named.get(name)):
-                rivals[track] += other.sightings
-                rivals[other] += track.sightings
-    return {track: 1 / (1 + rivals[track] / greater(track.sightings, 1)) for track in rivals}
+
+def unruly_run(label: str, sensors: Iterable[SensorModel]) -> float:
+    """How many sightings of a label one wrong depth can have made, beyond the usual."""
+    label_statistics = filter(None, (sensor.label_statistics.get(label) for sensor in sensors))
+    return assume.DEPTH_RUN * max((each.unruly for each in label_statistics), default=0.0)
 
 
 def absorb(keep: Track, drop: Track, longest_run: float, now: float) -> None:

@@ -10,7 +10,7 @@ from layerpoly_ros.geometry.gaussians import ZERO, Covariance, Point, greater, l
 from layerpoly_ros.objects.tracking import likelihood, triangulation
 from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.likelihood import Innovation
-from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import Move
 from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.triangulation import Baseline
 
@@ -88,12 +88,14 @@ class StaticFilter:
             return True
         return False
 
-    def shift(self, pose_correction: PoseCorrection) -> None:
-        self.position = pose_correction.of(self.position)
-        self.rival_position = ()
-        self.rival_looks = 0.0
+    def shift(self, move: Move) -> None:
+        self.position = move(self.position)
+        self.forget_rival()
         if self.baseline:
-            self.baseline.origin = pose_correction.of(self.baseline.origin)
+            self.baseline.origin = move(self.baseline.origin)
+
+    def forget_rival(self) -> None:
+        self.rival_position, self.rival_looks = (), 0.0
 
 
 @dataclass(slots=True)

@@ -23,6 +23,7 @@ class SpatialIndex:
         self._leaves: list[Track] = []
         self._fixed: dict[Track, Point] = {}
         self._loose: dict[Track, Point] = {}
+        self._shifted = False
 
     def __len__(self) -> int:
         return len(self._fixed) + len(self._loose)
@@ -34,6 +35,10 @@ class SpatialIndex:
             self._fixed.pop(track, None)
             self._loose[track] = position
 
+    def shifted(self) -> None:
+        """Hear that any of the tracks may have moved."""
+        self._shifted = True
+
     def discard(self, track: Track) -> None:
         self._fixed.pop(track, None)
         self._loose.pop(track, None)
@@ -41,7 +46,8 @@ class SpatialIndex:
     def within(self, centre: Point, radius: float, on: str) -> list[Track]:
         """Those of the map `on` within `radius`, and perhaps some just beyond, oldest first."""
         stale = len(self._leaves) - len(self._fixed)
-        if max(len(self._loose), stale // 8) > _LEAST_LOOSE + math.isqrt(len(self._fixed)):
+        most = _LEAST_LOOSE + math.isqrt(len(self._fixed))
+        if self._shifted or max(len(self._loose), stale // 8) > most:
             self._build([*self._fixed, *self._loose])
         found = [each for each, at in self._loose.items() if math.dist(at, centre) <= radius]
         if self._tree is not None:
@@ -52,7 +58,7 @@ class SpatialIndex:
         return sorted((each for each in found if each.map == on), key=attrgetter("number"))
 
     def _build(self, tracks: Sequence[Track]) -> None:
-        self._leaves, self._loose = list(tracks), {}
+        self._leaves, self._loose, self._shifted = list(tracks), {}, False
         self._fixed = {track: track.position for track in tracks}
         points = list(self._fixed.values())
         self._tree = cKDTree(points, balanced_tree=False, compact_nodes=False) if points else None

@@ -17,7 +17,7 @@ from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.class_motion import ClassMotion
 from layerpoly_ros.objects.tracking.existence import Existence
 from layerpoly_ros.objects.tracking.geometry import sides_at, with_variances
-from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import Move
 from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.motion import ConstantVelocityFilter, StaticFilter
 from layerpoly_ros.objects.tracking.sensor_model import LabelStatistics
@@ -187,6 +187,11 @@ class Track:
         """Of its frames, over the model's classes. It is empty if they said nothing."""
         return self.pool.likelihood(assume.READINGS)
 
+    @property
+    def unlabelled(self) -> bool:
+        """Whether neither a detector nor a person has said what it is."""
+        return not (self.label or self.pool.frames or self.thing.given_class)
+
     def exists(self, now: float) -> float:
         """The probability that it is a real thing, and at `position` now."""
         thing = self.thing
@@ -240,11 +245,10 @@ class Track:
             if len(self.tracker_ids) > _MOST_NAMES:
                 del self.tracker_ids[next(iter(self.tracker_ids))]
 
-    def shift(self, pose_correction: PoseCorrection) -> None:
+    def shift(self, move: Move, yaw: float) -> None:
         """Follow the map."""
-        self.static.shift(pose_correction)
-        self.heading += pose_correction.yaw
-        self.constant_velocity.position = pose_correction.of(self.constant_velocity.position)
-        self.run_start = pose_correction.of(self.run_start)
-        self.seen_from = pose_correction.of(self.seen_from)
-        self.visits.shift(pose_correction, self.map)
+        self.static.shift(move)
+        self.heading += yaw
+        self.constant_velocity.position = move(self.constant_velocity.position)
+        self.run_start, self.seen_from = move(self.run_start), move(self.seen_from)
+        self.visits.shift(move, self.map)

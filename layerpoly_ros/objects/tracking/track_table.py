@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from itertools import chain
 
 from layerpoly_ros.objects.tracking import parameters as assume
+from layerpoly_ros.objects.tracking.map_correction.shift import Shift
 from layerpoly_ros.objects.tracking.spatial_index import SpatialIndex
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 
@@ -24,7 +25,8 @@ class Changes:
     touched: dict[Track, None] = field(default_factory=dict)
     merged: list[tuple[Track, Track]] = field(default_factory=list)  # The kept and the dropped.
     dropped: list[Track] = field(default_factory=list)
-    shifted: list[Track] = field(default_factory=list)  # With the map.
+    shifted: list[Track] = field(default_factory=list)  # With the map, now or earlier.
+    shifts: list[Shift] = field(default_factory=list)
     unsighted: set[Track] = field(default_factory=set)  # In view, whether missed or not.
 
 
@@ -39,6 +41,7 @@ class TrackTable:
         self.changes = Changes()
         self.unplaced: set[Track] = set()
         self.held: dict[Track, None] = {}  # These are in neither index.
+        self.behind: dict[Track, None] = {}  # Shifted, which no `Changes` has yet told.
         # Those that may give way, in that order: passers-by, things that have left, and faded ones.
         self._spare: tuple[dict[Track, None], ...] = {}, {}, {}
         self._gone: set[Track] = set()  # The spare ones, and those like them that are pinned.
@@ -63,10 +66,29 @@ class TrackTable:
         del self.tracks[track.number]
         self._keep(track)
         self.held.pop(track, None)
+        self.behind.pop(track, None)
         self._due.pop(track.number, None)
         self.index.discard(track)
         self.unplaced.discard(track)
         self.changes.dropped.append(track)
+
+    def shift(self, shift: Shift, but: Container[Track] = ()) -> None:
+        """Move the tracks now. All that follows from that can wait, so they are only `behind`."""
+        tracks = (track for track in self.tracks.values() if track not in but)
+        self.behind.update(dict.fromkeys(shift.apply(tracks)))
+        self.changes.shifts.append(shift)
+        if shift.map_moved or shift.mapped_by is not None:
+            self.index.shifted()
+            self.archive.shifted()
+
+    def catch_up(self, changes: Changes, more: Iterable[Track] = ()) -> list[Track]:
+        """Have closed changes tell of the shift of their tracks, and of some more. Gives those."""
+        tracks = [t for t in dict.fromkeys(chain(changes.touched, more)) if t in self.behind]
+        for track in tracks:
+            del self.behind[track]
+            changes.touched[track] = None
+        changes.shifted += tracks
+        return tracks
 
     def close(self, now: float) -> Changes:
         """Review the tracks that were touched or are due. Gives all changes since the last call."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.geometry.gaussians import Point
 from layerpoly_ros.objects.tracking.existence import Existence
-from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
+from layerpoly_ros.objects.tracking.map_correction.pose_correction import Move
 from layerpoly_ros.objects.tracking.parameters import VISIT_GAP
 
 MOST_VISITS = 8
@@ -86,12 +86,12 @@ class Visits:
         self.presumed += other.presumed
         self._shorten()
 
-    def shift(self, pose_correction: PoseCorrection, map: str) -> None:
+    def shift(self, move: Move, map: str) -> None:
         """Follow a map."""
         for visit in self.records:
             if visit.map == map:
-                visit.seen_from = visit.seen_from and pose_correction.of(visit.seen_from)
-                visit.missed_from = visit.missed_from and pose_correction.of(visit.missed_from)
+                visit.seen_from = visit.seen_from and move(visit.seen_from)
+                visit.missed_from = visit.missed_from and move(visit.missed_from)
 
     def _current(self, frame: Frame, existence: Existence, now: float) -> VisitRecord:
         for visit in reversed(self.records):

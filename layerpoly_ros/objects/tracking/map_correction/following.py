@@ -10,14 +10,13 @@ from layerpoly_ros.objects.tracking.frame_context import FrameContext
 from layerpoly_ros.objects.tracking.map_correction.jumps import Jump
 from layerpoly_ros.objects.tracking.map_correction.landmarks import STAY, Landmark
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
+from layerpoly_ros.objects.tracking.map_correction.shift import Shift
 from layerpoly_ros.objects.tracking.motion import ConstantVelocityFilter
 from layerpoly_ros.objects.tracking.sensor_model import SensorModel
 from layerpoly_ros.objects.tracking.track import Track
 from layerpoly_ros.objects.tracking.track_table import TrackTable
 
 _RELAXES = 60.0  # Seconds. A small offset that all sensors share is given up at this pace.
-# The variance of a thing that may be as far from its place as any jump can put it.
-_MOST_DOUBT = assume.FARTHEST_JUMP**2 / assume.GATE_CHI2
 
 
 def correct(
@@ -28,25 +27,20 @@ def correct(
     sensor.pose_correction = sensor.pose_correction.then(pose_correction)
     sensor.translation_variance = (assume.MOST_DRIFT / 2) ** 2
     sensor.last_registered = context.now
-    for track in track_table.on(context.frame.map):
-        landmark = landmarks.get(track)
-        if landmark is None or landmark.last < jump.since:
-            swing = math.dist(track.position, pose_correction.pivot) ** 2 * jump.yaw_variance
-            half = math.dist(track.position, pose_correction.of(track.position)) / 2
-            doubt = min(swing, half * half, _MOST_DOUBT)
-            track.static.map_variance = max(track.static.map_variance, doubt)
-            moves = jump.foreign and track.mapped_by == name and follows(track)
+    on, kept = context.frame.map, track_table.tracks
+    seen = {
+        track: each
+        for track, each in landmarks.items()
+        if each.last >= jump.since and track.map == on and kept.get(track.number) is track
+    }
+    mapped_by = name if jump.foreign else None
+    track_table.shift(Shift(on, pose_correction, False, jump.yaw_variance, mapped_by), but=seen)
+    for track, landmark in seen.items():
+        if _put_back(landmark, jump.since):
+            track.static.forget_rival()
         else:
-            moves = not _put_back(landmark, jump.since)
-        _shift(track_table, track, pose_correction if moves else PoseCorrection())
-
-
-def follows(track: Track) -> bool:
-    """Whether it is known well enough how the map has moved where a thing is.
-
-    A jump is measured near the sensor. Far from there, a slight error of its turn is metres.
-    """
-    return track.static.map_variance < _MOST_DOUBT
+            track.shift(pose_correction.of, pose_correction.yaw)
+        track_table.behind[track] = track_table.changes.touched[track] = None
 
 
 def _put_back(landmark: Landmark, since: float) -> bool:
@@ -97,16 +91,10 @@ def follow(
         return None
     for sensor in active:
         sensor.pose_correction = sensor.pose_correction.then(back)
-    for track in filter(follows, track_table.on(least.map)) if large else ():
-        _shift(track_table, track, back)
+    if large:
+        track_table.shift(Shift(least.map, back, True))
     return back if large else None
 
 
 def _extent(pose_correction: PoseCorrection) -> float:
     return pose_correction.extent(assume.SIGHT)
-
-
-def _shift(track_table: TrackTable, track: Track, pose_correction: PoseCorrection) -> None:
-    track.shift(pose_correction)
-    track_table.changes.shifted.append(track)
-    track_table.changes.touched[track] = None

@@ -72,9 +72,10 @@ class Landmark:
         self.matches = [
             each._replace(position=pose_correction.of(each.position)) for each in self.matches
         ]
-        for part in (self.static, self.rival):
-            if part:
-                part.shift(pose_correction)
+        if self.static:
+            self.static.shift(pose_correction.of)
+        if self.rival:
+            self.rival.shift(pose_correction)
 
 
 def followed(

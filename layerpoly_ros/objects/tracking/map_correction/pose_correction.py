@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from layerpoly_ros.geometry.gaussians import ZERO, Axes, Point, minus, moved, rotated
+
+Move = Callable[[Point], Point]
 
 
 class PoseCorrection(NamedTuple):
@@ -24,6 +27,16 @@ class PoseCorrection(NamedTuple):
         if self.yaw:
             point = moved(self.pivot, rotated(minus(point, self.pivot), self.axes))
         return moved(point, self.translation)
+
+    def as_function(self) -> Move:
+        """As `of`, but quicker for many points."""
+        cos, sin, (dx, dy, dz) = math.cos(self.yaw), math.sin(self.yaw), self.of(ZERO)
+
+        def move(point: Point) -> Point:
+            x, y, z = point
+            return cos * x - sin * y + dx, sin * x + cos * y + dy, z + dz
+
+        return move
 
     def extent(self, reach: float) -> float:
         """About how far it moves what is so far from its pivot."""

@@ -10,7 +10,6 @@ from layerpoly_ros.geometry.gaussians import greater
 from layerpoly_ros.objects.tracking import parameters as assume
 from layerpoly_ros.objects.tracking.frame_context import FrameContext
 from layerpoly_ros.objects.tracking.hypotheses import Sighted
-from layerpoly_ros.objects.tracking.map_correction.following import follows
 from layerpoly_ros.objects.tracking.map_correction.jumps import Jump, chance, jumps, known
 from layerpoly_ros.objects.tracking.map_correction.landmarks import (
     STAY,
@@ -20,6 +19,7 @@ from layerpoly_ros.objects.tracking.map_correction.landmarks import (
 )
 from layerpoly_ros.objects.tracking.map_correction.odometry import Evidence, Odometry
 from layerpoly_ros.objects.tracking.map_correction.pose_correction import PoseCorrection
+from layerpoly_ros.objects.tracking.map_correction.shift import follows
 from layerpoly_ros.objects.tracking.sensor_model import SensorModel
 from layerpoly_ros.objects.tracking.track import Track
 
