@@ -164,11 +164,11 @@ def stalls() -> None:
                 closed = map(_corrected, itertools.islice(frames, 250))
                 times = [milliseconds(partial(objects.observe, each)) for each in closed]
                 moved = math.dist(before, objects.memory.object("object5000").position)
-                figures = *np.median(finds, axis=0), finds[0][0], max(times), median(times)
+                figures = *np.median(finds, axis=0), finds[0][0], times[0], max(times[1:])
                 return ["yes" if stored else "no", *(f"{e:.1f}" for e in figures), f"{moved:.2f}"]
 
     finding = "Median `find`, ms", "Without the world", "First `find`"
-    closing = "Longest of 250 frames", "Their median", "A far thing moved, m"
+    closing = "Frame of the closure", "Longest of the next 249", "A far thing moved, m"
     table(["Store", *finding, *closing], map(row, (False, True)))
 
 

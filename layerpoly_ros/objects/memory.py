@@ -124,10 +124,12 @@ class ObjectMemory(Statements):
             storage.close()
 
     def catch_up(self) -> bool:
-        """Pass on a few more of the things that a loop closure has moved. False if none was left.
+        """Pass on a few more of the things that a loop closure has moved. Gives whether it did.
 
         Each frame does so too. Until then, the world has a thing's old position and relations.
         """
+        if self.unsaved():  # Each write would try all the earlier ones again.
+            return False
         if tracks := list(islice(self._tracker.track_table.behind, _CATCH_UP)):
             self._commit(None, Changes(touched=dict.fromkeys(tracks)))
         return bool(tracks)

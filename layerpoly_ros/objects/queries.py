@@ -355,7 +355,8 @@ class Queries:
             chances[:] = table["belief"][:, at]
             if beliefs:
                 pairs = zip(map(beliefs, table["variable"].tolist()), chances.tolist(), strict=True)
-                chances[:] = [own if given is None else given[at] for given, own in pairs]
+                found = [own if given is None else given[at] for given, own in pairs]
+                chances = np.fromiter(found, float, len(found))
             chances *= table["share"] * ~(table["unlabelled"] & (chances < _TOLD))
         elif name:
             lacked = table["lacked"].tolist()

@@ -93,6 +93,27 @@ def test_a_crash_at_any_frame_of_two_closures_loses_neither(tmp_path, places, mo
     robot.map.close()
 
 
+def test_a_crash_after_a_snapshot_amid_a_closure_spoils_no_later_one(tmp_path, places, monkeypatch):
+    def crashed(robot, folder, copy):
+        path = shutil.copytree(tmp_path / folder, tmp_path / copy) / "objects.db"
+        after = Robot({"memory_store": path, "places": places}, view=False)
+        after.time, after.lost, after.odom = robot.time, robot.lost, robot.odom
+        return after
+
+    monkeypatch.setattr(memory, "_CATCH_UP", 2)
+    first = closed(tmp_path / "first", places)
+    storage = first.map.memory._storage
+    storage._journal.replace(storage._revision, storage._snapshot())
+    see(first, 2)
+    see(second := crashed(first, "first", "second"), 3)
+    second.lost = (0.0, 1.4)
+    see(second)
+    third = crashed(second, "second", "third")
+    assert [e.position[1] for e in third.map.objects()[:12]] == pytest.approx([1.6] * 12, abs=0.1)
+    for robot in (first, second, third):
+        robot.map.close()
+
+
 def test_a_correction_right_after_a_closure_has_its_own_event(tmp_path, places, monkeypatch):
     monkeypatch.setattr(memory, "_CATCH_UP", 2)
     with closed(tmp_path / "live", places).map as objects:

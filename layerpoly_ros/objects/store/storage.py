@@ -182,9 +182,9 @@ class Storage:
             on, pose_correction, *more = shifts[str(at)]
             shift = Shift(on, PoseCorrection(*pose_correction), *more)
             shift.apply(t for number, t in tracks.items() if rewritten.get(str(number), -1) < at)
-            self._saved_shifts = at + 1
             self._visited.update(tracks)
-        self._rewritten = set(rewritten)
+        self._rewritten = set(rewritten)  # After a snapshot, it may name shifts that have gone.
+        self._saved_shifts = 1 + max([*map(int, shifts), *rewritten.values()], default=-1)
 
     def _snapshot(self) -> Tables:
         tracker = self._tracker
