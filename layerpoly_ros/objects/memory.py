@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from itertools import compress
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from layerpoly_ros.detections import units
 from layerpoly_ros.detections.announcer import relation_id
 from layerpoly_ros.detections.frames import Checked, Frame, parse_frame
 from layerpoly_ros.detections.pooling import SILENT
+from layerpoly_ros.detections.score_scale import ScoreScale
 from layerpoly_ros.detections.scores import plain
 from layerpoly_ros.errors import InputError, Refused, listed, quoted
 from layerpoly_ros.geometry.gaussians import Point
@@ -46,6 +47,7 @@ from layerpoly_ros.objects.tracking.tracker import Tracker
 from layerpoly_ros.world.results import Entity
 
 _LOG = logging.getLogger(__name__)
+_CATCH_UP = 50  # Shifted things of which the world and the store hear with each frame.
 
 
 class ObjectMemory(Statements):
@@ -66,6 +68,7 @@ class ObjectMemory(Statements):
         self._plan = Plan(read_places(options.places) if options.places else {})
         self.revision = 0
         self._gap = 0.0  # Between the last two stamps of a sensor.
+        self._scale = ScoreScale(warn)
         self._met = False
         floor = Floor.of(read_grid(options.grid)) if options.grid else None
         rooms = RoomModel(model, words)
@@ -78,7 +81,7 @@ class ObjectMemory(Statements):
         self._goals = Goals(self._plan, self._coverage, self._tracker, options)
         self._grid_revisions = {}
         self._relations = SpatialRelations(
-            self._tracker.track_table.index,
+            self._tracker.track_table,
             options.on_gap if words.on_relation and options.announce_on else 0.0,
             options.near_gap if words.near_relation and options.announce_near else 0.0,
         )
@@ -105,6 +108,7 @@ class ObjectMemory(Statements):
             tracks = self._tracker.tracks.values()
             self._identity.restore(tracks)
             self._arrange(Changes(list(tracks), dict.fromkeys(tracks)))
+            self._catalogue.table()  # Or the first frame would wait for it.
             self.resend()
             self._clear_ignored()
         self._stored = self._tracker.last_number
@@ -113,9 +117,22 @@ class ObjectMemory(Statements):
 
     def close(self) -> None:
         """Release the store, if there is one. Raises InputError if it could not take the frames."""
+        while self._storage and self.catch_up():
+            pass
         storage, self._storage = self._storage, None
         if storage:
             storage.close()
+
+    def catch_up(self) -> bool:
+        """Pass on a few more of the things that a loop closure has moved. Gives whether it did.
+
+        Each frame does so too. Until then, the world has a thing's old position and relations.
+        """
+        if self.unsaved():  # Each write would try all the earlier ones again.
+            return False
+        if tracks := list(islice(self._tracker.track_table.behind, _CATCH_UP)):
+            self._commit(None, Changes(touched=dict.fromkeys(tracks)))
+        return bool(tracks)
 
     def unsaved(self) -> str:
         """Why the store is not being written, or "" if it is or there is none."""
@@ -195,7 +212,8 @@ class ObjectMemory(Statements):
         self._tracker.track_table.close(now)
         if blindness.blind_to and not was_blind:
             self._warn(self.blind())
-        self._housing.rehouse(changes.shifted)
+        table = self._tracker.track_table
+        self._housing.rehouse(table.catch_up(changes, islice(table.behind, _CATCH_UP)))
         self.events.stamp = checked.frame.stamp
         names = [""] * checked.given
         for row, track in zip(rows, changes.identities, strict=True):
@@ -224,8 +242,15 @@ class ObjectMemory(Statements):
     def _measure(self, checked: Checked) -> tuple[list[Measurement], list[Measurement], list[int]]:
         """What is to be remembered, what only hides things, and the rows of the first."""
         frame, kept, screens, rows = checked.frame, [], [], []
+        sure_score = self._options.sure_score if checked.sure_score is None else checked.sure_score
+        if not (frame.sited or self._tracker.sensors[frame.sensor].rays):  # Its first things.
+            points = [each.position for each in checked.sightings.values()]
+            if cause := units.of_map_positions(points):
+                self._warn(f"the sightings of {quoted(frame.sensor)} {cause}")
         for row, sighting in checked.sightings.items():
-            scores, likelihood = self.words.read(checked.viewpoint, sighting.scores, frame.detector)
+            if (scaled := self._scale.read(frame.sensor, sighting.scores, sure_score)) is None:
+                continue
+            scores, likelihood = self.words.read(checked.viewpoint, scaled, frame.detector)
             if max(scores.by_label.values(), default=1.0) < self._options.least_score:
                 continue
             measurement = Measurement.of(frame, sighting, self._options)
@@ -341,8 +366,9 @@ class ObjectMemory(Statements):
             if (track := tracker.tracks.get(number)) and self.now < track.thing.removed_until:
                 self._announcer.disown([number])  # It was removed while this world was away.
             else:
-                belief = beliefs(words.variable(number))
-                label = "" if belief is None else words.classes[int(np.argmax(belief))]
+                belief, label = beliefs(words.variable(number)), ""
+                if belief is not None and not np.allclose(belief, words.prior):
+                    label = words.classes[int(np.argmax(belief))]
                 adopted[each.id] = tracker.adopt(number, each.position, label)
                 self._announcer.inherit(number, each.position)
         for each in relations if adopted else ():
@@ -367,6 +393,8 @@ class ObjectMemory(Statements):
             self.resend()
 
     def _save(self, track: Track, change: Callable[[Track], None]) -> None:
+        if track in self._tracker.track_table.behind:  # Or the change would pass for the map's.
+            self._commit(None, Changes(touched={track: None}))
         if self._storage:
             change(trial := deepcopy(replace(track, gate=((), ()))))
             self._storage.save_ahead([trial])
@@ -386,6 +414,7 @@ class ObjectMemory(Statements):
             self._habits.find(track.thing.place, track.number, evidence)
 
     def _commit(self, sensor: str | None, changes: Changes) -> None:
+        self._housing.rehouse(self._tracker.track_table.catch_up(changes))
         self._arrange(changes)
         self.revision += 1
         if self._storage:
@@ -396,8 +425,11 @@ class ObjectMemory(Statements):
         tracker, related = self._tracker, set()
         heirs = {drop: keep.number for keep, drop in changes.merged}
         news = {*changes.identities, *changes.shifted, *(keep for keep, _ in changes.merged)}
+        self._catalogue.changed((*changes.touched, *changes.dropped, *changes.unsighted))
+        self._relations.follow(changes.shifted)
         for track in filter(self.events.knows, changes.shifted):  # The map moved, and not they.
             self.events.mark(track)
+            self._announcer.shifted(track.number)
         for track in changes.dropped:
             related |= self._relations.discard(track)
             self._announcer.dropped(track.number, heir := heirs.get(track, 0))

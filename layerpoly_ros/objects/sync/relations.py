@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from layerpoly_ros.geometry.boxes import RELEASE_FACTOR, Box, base_of, gap, is_close, resting_gap
 from layerpoly_ros.geometry.gaussians import Point, moved
-from layerpoly_ros.objects.tracking.spatial_index import SpatialIndex
 from layerpoly_ros.objects.tracking.track import Track
+from layerpoly_ros.objects.tracking.track_table import TrackTable
 
 _MOST_NEAR = 6  # For one thing. More would make a crowded shelf too dense for exact beliefs.
 _SETTLED = 0.02  # Metres, and a share of its size, by which a box may change unjudged.
 _LEAST_SIDE = 0.01
+_HUGE = 5.0  # Metres: half the diagonal of a box that is too large to widen every search.
 
 
 @dataclass(eq=False)
@@ -29,10 +31,12 @@ class Spot:
 class SpatialRelations:
     """A gap of 0 turns its relation off. A change gives the tracks whose relations it touched."""
 
-    def __init__(self, index: SpatialIndex, on_gap: float, near_gap: float) -> None:
-        self._index, self._on_gap, self._near_gap = index, on_gap, near_gap
+    def __init__(self, track_table: TrackTable, on_gap: float, near_gap: float) -> None:
+        self._index, self._behind = track_table.index, track_table.behind
+        self._on_gap, self._near_gap = on_gap, near_gap
         self.spots: dict[Track, Spot] = {}
-        self._largest = 0.0  # Half the diagonal of any box so far.
+        self._largest = 0.0  # Half the diagonal of any box so far, but for the huge ones.
+        self._huge: dict[Track, None] = {}
 
     def put(self, track: Track) -> set[Track]:
         """Add a believed thing, or hear that it may have moved."""
@@ -52,6 +56,12 @@ class SpatialRelations:
                 touched |= self._judge_base(top, self._neighbours(top))
         return touched
 
+    def follow(self, tracks: Iterable[Track]) -> None:
+        """Take the boxes of some things along with the map. `put` is still to judge them."""
+        for track in tracks:
+            if spot := self.spots.get(track):
+                spot.box = _box(track.position, track.bounds)
+
     def discard(self, track: Track) -> set[Track]:
         """Take out a thing that is no longer believed."""
         spot = self.spots.get(track)
@@ -62,6 +72,7 @@ class SpatialRelations:
             self._judge_base(top, [each for each in self._neighbours(top) if each is not track])
             spot.near.add(top)
         del self.spots[track]
+        self._huge.pop(track, None)
         for other in spot.near:
             self.spots[other].near.discard(track)
         return spot.near
@@ -69,9 +80,15 @@ class SpatialRelations:
     def _neighbours(self, track: Track) -> list[Track]:
         box = self.spots[track].box
         radius = math.dist(*box) / 2
-        self._largest = max(self._largest, radius)
+        if radius > _HUGE:
+            self._huge[track] = None
+        else:
+            self._huge.pop(track, None)
+            self._largest = max(self._largest, radius)
         radius += self._largest + RELEASE_FACTOR * max(self._on_gap, self._near_gap)
         found = self._index.within(track.position, radius, track.map)
+        found += [each for each in self._huge if each.map == track.map and each not in found]
+        self.follow(filter(self._behind.__contains__, found))
         return [each for each in found if each in self.spots and each is not track]
 
     def _gap(self, top: Track, base: Track) -> float:
