@@ -20,6 +20,7 @@ OVERRIDES = {
     "place_boxes": (bool, "Remember 2D detections as objects too."),
     "network_size": (str, "Such as 640x640, if boxes are in the pixels of the network's input."),
     "network_fit": (str, "One of letterbox, pad_bottom_right, stretch or crop."),
+    "sure_score": (float, "The score of a sure detection, such as 100 for per cent."),
     "places": (str, "The YAML file of places in the map."),
     "grid": (str, "A Nav2 map's YAML file, for its rooms and walls."),
     "robot_radius": (float, "Metres that a goal keeps clear."),
@@ -52,6 +53,7 @@ OWN_PARAMETERS = {
     "network_fit": str,
     "view_near": float,
     "view_far": float,
+    "sure_score": float,
 }
 ARGUMENTS = [
     # A parent's arguments reach every file that it includes, so this cannot be `params_file`.

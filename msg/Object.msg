@@ -12,7 +12,7 @@ float64[] size
 float64 exists
 # The stamp of the last frame that showed it.
 builtin_interfaces/Time last_seen
-# Its likeliest class.
+# Its likeliest class. Empty if it has none.
 string best_class
 # The probability of that class, given that the thing exists.
 float64 class_probability

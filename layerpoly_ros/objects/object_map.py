@@ -58,6 +58,7 @@ class ObjectMap:
 
         Raises InputError if the store could not take the latest frames.
         """
+        self._catch_up()
         self.memory.close()
 
     def __enter__(self) -> ObjectMap:
@@ -80,6 +81,7 @@ class ObjectMap:
 
     def objects(self, least: float = LISTED) -> list[RememberedObject]:
         """Those that exist with a chance of `least` or more, oldest first."""
+        self._catch_up()
         return self.memory.objects(self._belief, least)
 
     def explain(self, name: str) -> Evidence:
@@ -98,12 +100,13 @@ class ObjectMap:
         map: str = "",
     ) -> Listing[RememberedObject]:
         """The objects likeliest to exist, have a class or name, and have the states in `where`."""
-        return self.memory.find(
-            category, place, near, radius, count, self._belief, where=where, map=map
-        )
+        # To read all beliefs at once is far quicker, unless some must be brought to the present.
+        beliefs = self.world.beliefs().get if category and not self._timed else self._belief
+        return self.memory.find(category, place, near, radius, count, beliefs, where=where, map=map)
 
     def search(self, category: str, count: int = 5) -> Listing[Prospect]:
         """The places likeliest to hold a thing of a class, seen or not, best first."""
+        self._catch_up()
         return self.memory.search(category, count, self.world.beliefs().get)
 
     def history(
@@ -166,6 +169,11 @@ class ObjectMap:
     def _fed(self, thing: RememberedObject) -> RememberedObject:
         self._feed()
         return thing._replace(attributes=self.memory.object(thing.id, self._belief).attributes)
+
+    def _catch_up(self) -> None:
+        """Tell the world all that is left of a loop closure, as no more frames may come."""
+        while self.memory.catch_up():
+            self._feed()
 
     def _belief(self, name: str) -> np.ndarray | None:
         return self.world.beliefs([name])[name] if name in self.world else None

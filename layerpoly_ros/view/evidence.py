@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from layerpoly_ros.view.objects import duration
+from layerpoly_ros.view.objects import NO_CLASS, duration
 from layerpoly_ros.view.text import counted, percent, printable
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def evidence_lines(answer: Evidence) -> list[str]:
         "Looks, by visit": _visits(answer),
         "History": map(_event, answer.events),
     }
-    lines = [f"{thing.id}{name}: {thing.category}"]
+    lines = [f"{thing.id}{name}: {thing.category or NO_CLASS}"]
     for heading, sentences in sections.items():
         if body := [f"  {each}" for each in sentences]:
             lines += ["", heading, *body]
@@ -166,6 +166,8 @@ def _class(answer: Evidence) -> Iterator[str]:
     thing = answer.object
     if answer.given_class:
         yield f"A person gave it the class {answer.given_class}."
+    elif not thing.category:
+        yield "No detector has given it a label."
     elif answer.basis != "forgotten":
         chance = percent(thing.probability)
         yield f"If it exists, its class is {thing.category} with a chance of {chance}."

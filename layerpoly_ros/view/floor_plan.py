@@ -18,7 +18,7 @@ from layerpoly_ros.objects.answers import Layout
 from layerpoly_ros.objects.grids.grid import Grid
 from layerpoly_ros.objects.places.polygons import Place
 from layerpoly_ros.objects.tracking.track import BELIEVED
-from layerpoly_ros.view.objects import on_map
+from layerpoly_ros.view.objects import class_text, on_map
 from layerpoly_ros.view.sheet import FONT, MARGIN, Sheet, text, text_width
 from layerpoly_ros.view.text import counted, percent, printable
 
@@ -98,7 +98,7 @@ def _panel(
 def _name(thing: RememberedObject, alike: bool) -> str:
     """Its name, or its class and the number in its id. Among things all `alike`, its id."""
     number = re.sub(r".*\D", "", thing.id, flags=re.DOTALL)
-    return thing.name or (thing.id if alike else f"{thing.category} {number}")
+    return thing.name or (thing.id if alike or not thing.category else f"{thing.category} {number}")
 
 
 def _outlines(sheet: Sheet, places: Mapping[str, Place]) -> Iterator[str]:
@@ -183,7 +183,7 @@ def _mark(sheet: Sheet, thing: RememberedObject, colour: str) -> str:
     turn = -math.degrees(math.atan2(2 * xy, xx - yy) / 2)
     (left, top), (right, bottom) = map(sheet.at, _footprint(thing))
     fill = colour if thing.exists >= BELIEVED else "white"
-    tip = f"{thing.id}: {thing.category} {percent(thing.probability)}"
+    tip = f"{thing.id}: {class_text(thing)}"
     box = f'x="{left}" y="{top}" width="{right - left:.1f}" height="{bottom - top:.1f}"'
     faint = 1.0 if thing.exists >= BELIEVED else 0.4
     return (

@@ -86,7 +86,7 @@ def _thing(thing: RememberedObject) -> dict[str, Any]:
     }
     fields = {
         "id": thing.id,
-        "class": {thing.category: _chance(thing.probability)},
+        "class": {thing.category: _chance(thing.probability)} if thing.category else {},
         "exists": _chance(thing.exists),
         "at": _metres(thing.position),
         **{key: value for key, value in optional.items() if value},

@@ -231,6 +231,7 @@ def test_things_follow_a_loop_closure_that_tf2_tells_of(ros):
 def test_two_detectors_on_one_camera_miss_only_their_own_classes_on_their_own_map(ros):
     """The camera is in the map frame, so this needs no tf2."""
     own = {"dino.detections_format": "depthai", "dino.detector_classes": "[tv]", "dino.view_fr": 5}
+    own["dino.sure_score"] = 100
     usual = {
         "map_frame": LENS,
         "reliable": "true",
@@ -245,6 +246,7 @@ def test_two_detectors_on_one_camera_miss_only_their_own_classes_on_their_own_ma
     kind, stamps = vision.Detection3DArray, iter(np.arange(100, 200, 0.125))
     yolo, dino = (ros.publisher(kind, f"{each}detections_3d") for each in ("", "dino/"))
     cup, tv = solid("41", (0.5, 0, 2)), depthai_solid("tv", (-0.5, 0.25, 2))
+    tv.results[0].hypothesis.score *= 100
 
     def show(count, *parts):
         for _ in range(count):
@@ -269,6 +271,7 @@ def test_two_detectors_on_one_camera_miss_only_their_own_classes_on_their_own_ma
         ("cup", "ground"): pytest.approx([0.5, 0, 2]),
         ("tv", "ground"): pytest.approx([-0.5, -0.25, 2]),
     }
+    assert "sure_score" not in bridge.output
     assert {each.sensor for each in results} == {f"{LENS} (yolo)", f"{LENS} (dino)"}
     assert show(60, (dino, tv)).keys() == show(60, (yolo, cup)).keys() == both.keys()
     say("dino/detector_classes", "tv, cup")

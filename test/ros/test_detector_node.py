@@ -91,10 +91,11 @@ def test_a_reliable_3d_detector_with_relations_and_a_place(ros, vision):
 
 def test_the_tracks_of_two_detectors_are_kept_apart(ros, vision):
     ros.start_layerpoly(ROOM)
-    ros.start("layerpoly_detections", model=ROOM, extra_detectors="[dino]")
-    for prefix, name in (("", "cup"), ("dino/", "table")):
+    own = {"dino.sure_score": 100}
+    ros.start("layerpoly_detections", model=ROOM, extra_detectors="[dino]", **own)
+    for prefix, name, score in (("", "cup", 0.8), ("dino/", "table", 80.0)):
         publisher = ros.publisher(vision.Detection2DArray, f"{prefix}detections_2d")
-        seen = [detection(vision, "7", name, 0.8, (50, 50), (20, 20))]
+        seen = [detection(vision, "7", name, score, (50, 50), (20, 20))]
         frame, variable = vision.Detection2DArray(detections=seen), f"{prefix}7.category"
         found = stream(ros, publisher, frame, lambda now, variable=variable: variable in now)
     assert [found["7.category"]["cup"], found[variable]["table"]] == pytest.approx([0.85] * 2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from rclpy.node import Node
 
@@ -20,6 +21,7 @@ OWN = (
     "network_fit",
     "view_near",
     "view_far",
+    "sure_score",
 )
 """The parameters that each of `extra_detectors` has under its name."""
 
@@ -32,11 +34,12 @@ class Detector:
         self.format = FORMATS[settings.detections_format]
         self.classes = Notice(node, f"{prefix}detector_classes", settings.detector_classes_latched)
 
-    def fields_at(self, arrived: float) -> dict[str, list[str]]:
-        """What its topic of classes says of a frame whose detections came then."""
-        if (text := self.classes.at(arrived)) is None:
-            return {}
-        return {"classes": [label for each in text.split(",") if (label := each.strip())]}
+    def fields_at(self, arrived: float) -> dict[str, Any]:
+        """What its settings and its topic of classes say of a frame whose detections came then."""
+        fields: dict[str, Any] = {"sure_score": self.settings.sure_score}
+        if (text := self.classes.at(arrived)) is not None:
+            fields["classes"] = [label for each in text.split(",") if (label := each.strip())]
+        return fields
 
 
 def detectors(node: Node, settings: DetectorSettings) -> Iterator[Detector]:

@@ -113,7 +113,9 @@ class DetectorNode(Node):
         self._converters = {
             each.prefix + topic: Converter(
                 model,
-                replace(settings, id_prefix=each.settings.id_prefix),
+                replace(
+                    settings, id_prefix=each.settings.id_prefix, sure_score=each.settings.sure_score
+                ),
                 observer,
                 complaints.add,
             )
@@ -281,6 +283,8 @@ class DetectorNode(Node):
                 self._client.withdraw(future)
                 del self._perishable[future]
         self._grid.poll()
+        if not self._unanswered:
+            self._objects.memory.catch_up()
         self._objects.keep_world_whole(self._unanswered > 0)
         self._send_next()
         self._objects.publish()

@@ -11,6 +11,7 @@ from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from layerpoly_ros.view.objects import NO_CLASS
 from layerpoly_ros.view.source import Belief, LocalSource
 from layerpoly_ros.view.text import percent, printable
 
@@ -92,7 +93,8 @@ def _object_shapes(
             "color": _colour(each.probability, 0.5 * each.exists),
         }
         yield ("objects", each.id), box
-        text = f"{_name(each.name or each.id)}\n{_name(each.category)} {percent(each.probability)}"
+        kind = f"{_name(each.category)} {percent(each.probability)}" if each.category else NO_CLASS
+        text = f"{_name(each.name or each.id)}\n{kind}"
         text += "\nheld" * each.held
         yield ("labels", each.id), _text(text, each.position, each.exists)
     for name, place in places.items():
