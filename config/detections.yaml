@@ -22,6 +22,7 @@
     odom_frame: odom         # its pose in the map tells of corrections; empty does without
     place_boxes: false       # remember 2D detections as objects too; map_frame is then map
     network_size: ""         # such as 640x640, if boxes are in the pixels of the network's input
+    network_fit: ""          # letterbox, pad_bottom_right, stretch or crop: how the image became that
     transform_timeout: 0.5   # seconds for which detections wait for their transform and depth
     view_near: 0.4           # metres between which a camera detects things
     view_far: 4.0
@@ -49,6 +50,7 @@
     attribute: category      # what a class is evidence of
     sensor: ""               # the model's sensor for this detector; empty uses scores as given
     floor: 0.0               # the least likelihood of any class; 0 suits it to their number
+    sure_score: 1.0          # the score of a sure detection: 100 for per cent, 0 if it gives none
     accumulate: false        # multiply a track's frames, and do not average them
     # A class_map here replaces that of coco_classes.yaml, so start from a copy of its entries.
     # class_map: [""]        # such as ["41=cup", "wine glass=cup", "person="]

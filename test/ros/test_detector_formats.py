@@ -4,17 +4,20 @@ The detectors themselves do not run here. Each test needs its detector's message
 """
 
 import math
+import re
 from functools import partial
 
 import numpy as np
 import pytest
+from bag_messages import compressed_depth
 from geometry_msgs.msg import Point, Quaternion, TransformStamped, Vector3
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from ros_harness import LATCHED, ROOT
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import CameraInfo, Image
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image
 from std_msgs.msg import Header, String
 
+from layerpoly_ros.detections.definitions import DEFINITIONS
 from layerpoly_ros.msg import DetailedObjects, FrameResult, Objects, Update
 from layerpoly_ros.ros.messages.objects import stamp_to_message
 from layerpoly_ros.srv import FindObjects
@@ -124,6 +127,19 @@ def test_depthais_positions_are_metres_and_a_wrong_format_is_pointed_out(ros):
     ros.repeat(publisher, message, lambda: "set detections_format to depthai" in other.output)
 
 
+@pytest.mark.parametrize("package", ["vision_msgs", "yolo_msgs", "ultralytics_ros"])
+def test_the_definitions_for_bags_are_those_of_the_package(package):
+    messages, parse = needs(f"{package}.msg"), needs("rosbags.typesys").get_types_from_msg
+    kinds = [kind for kind in DEFINITIONS if kind.startswith(f"{package}/")]
+    assert kinds
+    for kind in kinds:
+        real = getattr(messages, kind.rpartition("/")[2]).get_fields_and_field_types()
+        names = {"double": "float64"}
+        lines = (f"{names.get(text, text)} {field}" for field, text in real.items())
+        text = re.sub(r"sequence<(.*)>", r"\1[]", "\n".join(lines))
+        assert parse(DEFINITIONS[kind].replace(";", "\n"), kind) == parse(text, kind)
+
+
 def test_yolo_ros_read_as_vision_msgs_is_explained(ros):
     ros.node.create_publisher(type(yolo()), "detections_2d", 10)
     bridge = ros.start("layerpoly_detections", model=COCO)
@@ -215,6 +231,7 @@ def test_things_follow_a_loop_closure_that_tf2_tells_of(ros):
 def test_two_detectors_on_one_camera_miss_only_their_own_classes_on_their_own_map(ros):
     """The camera is in the map frame, so this needs no tf2."""
     own = {"dino.detections_format": "depthai", "dino.detector_classes": "[tv]", "dino.view_fr": 5}
+    own["dino.sure_score"] = 100
     usual = {
         "map_frame": LENS,
         "reliable": "true",
@@ -229,6 +246,7 @@ def test_two_detectors_on_one_camera_miss_only_their_own_classes_on_their_own_ma
     kind, stamps = vision.Detection3DArray, iter(np.arange(100, 200, 0.125))
     yolo, dino = (ros.publisher(kind, f"{each}detections_3d") for each in ("", "dino/"))
     cup, tv = solid("41", (0.5, 0, 2)), depthai_solid("tv", (-0.5, 0.25, 2))
+    tv.results[0].hypothesis.score *= 100
 
     def show(count, *parts):
         for _ in range(count):
@@ -253,6 +271,7 @@ def test_two_detectors_on_one_camera_miss_only_their_own_classes_on_their_own_ma
         ("cup", "ground"): pytest.approx([0.5, 0, 2]),
         ("tv", "ground"): pytest.approx([-0.5, -0.25, 2]),
     }
+    assert "sure_score" not in bridge.output
     assert {each.sensor for each in results} == {f"{LENS} (yolo)", f"{LENS} (dino)"}
     assert show(60, (dino, tv)).keys() == show(60, (yolo, cup)).keys() == both.keys()
     say("dino/detector_classes", "tv, cup")
@@ -347,6 +366,34 @@ def test_depth_images_are_heard_as_reliably_as_they_are_sent(ros, policy):
     ros.repeat(boxes, message, lambda: results)
     (cup,) = ros.call(FindObjects, "layerpoly_detections/find_objects").objects
     assert cup.position[2] == pytest.approx(2, abs=0.15)
+
+
+def test_a_second_detector_has_its_own_fit_and_depth_may_be_compressed(ros):
+    own = {"dino.network_size": "1280x720", "dino.network_fit": "pad_bottom_right"}
+    usual = {"model": COCO, "place_boxes": "true", "map_frame": LENS, "transform_timeout": 30}
+    first = {"network_size": "300x300", "network_fit": "crop", "extra_detectors": "[dino]"}
+    remap = ("-r", "depth_image:=depth/compressedDepth")
+    ros.start("layerpoly_detections", *remap, **usual, **first, **own)
+    depth = ros.publisher(CompressedImage, "depth/compressedDepth")
+    info = ros.publisher(CameraInfo, "camera_info")
+    boxes = ros.publisher(vision.Detection2DArray, "dino/detections_2d")
+    results = ros.listen(FrameResult, "layerpoly_detections/frame_results")
+    message = array_2d(flat("cup", 630.0))
+    message.header = Header(stamp=stamp_to_message(1), frame_id=LENS)
+    data = compressed_depth(np.full((48, 64), 2.0))
+    image = CompressedImage(header=message.header, format="16UC1; compressedDepth", data=data)
+    ros.repeat(boxes, message, lambda: info.publish(INFO) or depth.publish(image) or results)
+    (cup,) = ros.call(FindObjects, "layerpoly_detections/find_objects").objects
+    assert list(cup.position) == pytest.approx([0.5, -0.4, 2], abs=0.1)
+
+
+def test_a_trackers_topic_and_a_silent_depth_topic_are_pointed_out(ros):
+    ros.node.create_publisher(type(yolo()), "yolo/tracking", 10)
+    remaps = ("-r", "detections_2d:=yolo/tracking", "-r", "depth_image:=aligned_depth")
+    options = {"model": COCO, "place_boxes": "true", "detections_format": "yolo_ros"}
+    bridge = ros.start("layerpoly_detections", *remaps, **options)
+    ros.until(lambda: f"give detections_2d:={ros.namespace}/yolo/detections" in bridge.output)
+    ros.until(lambda: f"nothing publishes {ros.namespace}/aligned_depth" in bridge.output)
 
 
 def test_a_box_with_no_depth_is_placed_once_the_robot_has_moved(ros):
