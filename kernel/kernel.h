@@ -17,6 +17,8 @@
 #endif
 #include <numpy/arrayobject.h>
 
+#define INLINE static inline __attribute__((always_inline))
+
 /* tables.c: one pass over a product of tables, which is never held whole. */
 
 enum { MOST_AXES = 32, MOST_OPERANDS = 96, CHUNK = 4096 };
@@ -36,6 +38,7 @@ typedef struct {
 } Pass;
 
 int run_pass(Pass *pass);
+void normalise(double *values, Py_ssize_t size);
 
 /* logs.c: the same in logs, for a table of at most a chunk. */
 void add_logs(const Pass *pass, int input, const Operand *table);

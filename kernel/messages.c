@@ -9,6 +9,7 @@
 #include <structmember.h>
 
 #include <fenv.h>
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -138,11 +139,12 @@ static int add_input(Pass *pass, PyObject *clique, PyObject *input, PyObject *sc
   if (!is_array(input, add_scope(pass, clique, scope))) return 0;
   pass->operands[pass->inputs].wide = SLOT(input, wide) != Py_False;
   pass->operands[pass->inputs++].data = DATA(SLOT(input, values));
-  *scale += PyFloat_AsDouble(SLOT(input, scale));
+  if (scale) *scale += PyFloat_AsDouble(SLOT(input, scale));
   return 1;
 }
 
-/* Start a pass with a clique's factors and the links below it, if it is one that we can do. */
+/* Start a pass with a clique's factors and the links below it, if it is one that we can do. Their
+ * scales are added to `scale`, if there is one. */
 static int start_pass(Pass *pass, PyObject *clique, double *scale) {
   PyObject *scope = SLOT(clique, scope), *factors = SLOT(clique, factors);
   PyObject *links = SLOT(clique, links);
@@ -278,16 +280,23 @@ static int send_up(PyObject *clique) {
   return assign(clique, message, scale + log(peak));
 }
 
-/* Append the members of the links below a clique: all, or those whose messages are out of date. */
-static int add_children(PyObject *cliques, PyObject *clique, int dirty) {
+/* Put a part after the first `*count` of a list. */
+static int push(PyObject *parts, Py_ssize_t *count, PyObject *part) {
+  const Py_ssize_t place = (*count)++;
+  return place < PyList_GET_SIZE(parts) ? PyList_SetItem(parts, place, held(part))
+                                        : PyList_Append(parts, part);
+}
+
+/* Push the members below a clique whose messages are out of date, or else all, after their link. */
+static int add_children(PyObject *parts, Py_ssize_t *count, PyObject *clique, int dirty) {
   PyObject *links = SLOT(clique, links), *member;
   for (Py_ssize_t i = 0; i < PyList_GET_SIZE(links); i++) {
     PyObject *link = PyList_GET_ITEM(links, i);
     PyObject *members = dirty ? SLOT(link, stale) : SLOT(link, members);
-    Py_ssize_t place = 0;
-    while (link != SLOT(clique, up) && members != Py_None &&
-           PyDict_Next(members, &place, &member, NULL))
-      if ((!dirty || SLOT(member, dirty) == Py_True) && PyList_Append(cliques, member) < 0)
+    if (link == SLOT(clique, up) || members == Py_None) continue;
+    if (!dirty && push(parts, count, link) < 0) return FAILED;
+    for (Py_ssize_t place = 0; PyDict_Next(members, &place, &member, NULL);)
+      if ((!dirty || SLOT(member, dirty) == Py_True) && push(parts, count, member) < 0)
         return FAILED;
   }
   return DONE;
@@ -304,9 +313,9 @@ PyObject *collect(PyObject *module, PyObject *root) {
   PyObject *cliques = check_clique(root) == DONE ? Py_BuildValue("[O]", root) : NULL;
   if (!cliques) return NULL;
   int outcome = DONE;
-  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(cliques) && outcome == DONE; i++)
-    outcome = add_children(cliques, PyList_GET_ITEM(cliques, i), 1);
-  const Py_ssize_t count = PyList_GET_SIZE(cliques);
+  Py_ssize_t count = 1;
+  for (Py_ssize_t i = 0; i < count && outcome == DONE; i++)
+    outcome = add_children(cliques, &count, PyList_GET_ITEM(cliques, i), 1);
   for (Py_ssize_t i = count - 1; i >= 0 && outcome == DONE; i--) {
     PyObject *clique = PyList_GET_ITEM(cliques, i), *links = SLOT(clique, links);
     for (Py_ssize_t j = 0; j < PyList_GET_SIZE(links) && outcome == DONE; j++) {
@@ -320,25 +329,53 @@ PyObject *collect(PyObject *module, PyObject *root) {
   return outcome == DONE ? PyLong_FromSsize_t(count) : NULL;
 }
 
-/* Add the last input of the second pass: the marginal of the link above, less our own message. */
-static PyObject *add_ratio(Pass *pass, PyObject *clique, PyObject *up) {
+/* Add the last input of the second pass: the marginal of the link above, less our own message.
+ * Where that is 0, so is the marginal. The caller frees what this gives. */
+static double *add_ratio(Pass *pass, PyObject *clique, PyObject *up) {
   const Py_ssize_t size = add_scope(pass, clique, SLOT(up, link_scope));
   const double *marginal = DATA(SLOT(up, marginal)), *message = DATA(SLOT(clique, values));
-  PyObject *ratio = fresh(pass, size);
-  for (Py_ssize_t i = 0; ratio && i < size; i++)
-    DATA(ratio)[i] = message[i] > 0 ? marginal[i] / message[i] : 0;
-  pass->inputs++;
-  return ratio;
+  double *restrict ratio = PyMem_Malloc(size * sizeof(double));
+  if (!ratio) return (double *)PyErr_NoMemory();
+  for (Py_ssize_t i = 0; i < size; i++)
+    ratio[i] = marginal[i] / (message[i] > DBL_TRUE_MIN ? message[i] : DBL_TRUE_MIN);
+  return pass->operands[pass->inputs++].data = ratio;
+}
+
+/* A large world does not fit in the cache, and following one input's pointers after another's would
+ * take longer than the arithmetic. So all are asked for a level at a time, and the waits overlap.
+ * If this were not inlined, the compiler would drop the call as having no effect. */
+INLINE void prefetch_inputs(PyObject *clique) {
+  PyObject *lists[] = {SLOT(clique, factors), SLOT(clique, links)};
+  __builtin_prefetch(SLOT(clique, scope));
+  __builtin_prefetch(SLOT(clique, values));
+  for (int level = 0; level < 3; level++)
+    for (int links = 0; links < 2; links++)
+      for (Py_ssize_t i = 0; i < PyList_GET_SIZE(lists[links]); i++) {
+        PyObject *input = PyList_GET_ITEM(lists[links], i);
+        if (level == 0) {
+          __builtin_prefetch(input);
+          __builtin_prefetch(&SLOT(input, values));
+        } else if (level == 1) {
+          __builtin_prefetch(SLOT(input, values));
+          __builtin_prefetch(links ? SLOT(input, link_scope) : SLOT(input, factor_scope));
+          if (links) __builtin_prefetch(SLOT(input, members));
+        } else if (PyArray_CheckExact(SLOT(input, values))) {
+          __builtin_prefetch(DATA(SLOT(input, values)));
+          __builtin_prefetch(PyArray_DIMS((PyArrayObject *)SLOT(input, values)));
+        }
+      }
 }
 
 static int spread_down(PyObject *clique) {
   PyObject *up = SLOT(clique, up), *links = SLOT(clique, links), *scope = SLOT(clique, scope);
-  PyObject *made[MOST_OPERANDS], *alone[MOST_AXES] = {NULL}, *ratio = NULL;
+  PyObject *made[MOST_OPERANDS], *alone[MOST_AXES];
   Pass storage, *pass = &storage;
-  double scale = 0;
+  double *ratio = NULL;
   int count = 0, whole = 1;
-  if (SLOT(clique, conditional) != empty || !start_pass(pass, clique, &scale)) return HANDED_BACK;
+  prefetch_inputs(clique);
+  if (SLOT(clique, conditional) != empty || !start_pass(pass, clique, NULL)) return HANDED_BACK;
   if (up != Py_None && !(ratio = add_ratio(pass, clique, up))) return FAILED;
+  for (int axis = 0; axis < pass->axes; axis++) alone[axis] = NULL;
   for (Py_ssize_t i = 0; whole && i < PyList_GET_SIZE(links); i++) {
     PyObject *link = PyList_GET_ITEM(links, i), *shared = SLOT(link, link_scope);
     if (link == up) continue;
@@ -356,38 +393,36 @@ static int spread_down(PyObject *clique) {
   }
   whole = whole && run_pass(pass);
   for (int k = 0; whole && k < count; k++) {
-    double *values = DATA(made[k]), sum = 0;
-    const Py_ssize_t size = SIZE(made[k]);
-    for (Py_ssize_t i = 0; i < size; i++) sum += values[i];
-    for (Py_ssize_t i = 0; i < size; i++) values[i] /= sum;
+    normalise(DATA(made[k]), PyArray_DIM((PyArrayObject *)made[k], 0));
     PyArray_CLEARFLAGS((PyArrayObject *)made[k], NPY_ARRAY_WRITEABLE);
   }
-  Py_XDECREF(ratio);
+  PyMem_Free(ratio);
   return whole ? DONE : FAILED;
 }
 
 /* distribute(cliques, epoch, below): give marginals to those of a list of cliques that lack the
- * epoch, from the top down, and count them. With `below`, the list grows by all below them, and
- * each link's marginal is dropped once its members have read it. */
+ * epoch, from its end, and count them. With `below`, all below them follow depth first, while what
+ * they read is still in the cache. A link waits under its members, to have its marginal dropped. */
 PyObject *distribute(PyObject *module, PyObject *arguments) {
-  PyObject *cliques, *epoch;
+  PyObject *pending, *epoch;
   int below;
-  Py_ssize_t count = 0;
-  if (!PyArg_ParseTuple(arguments, "O!Op", &PyList_Type, &cliques, &epoch, &below)) return NULL;
-  for (Py_ssize_t i = 0; i < PyList_GET_SIZE(cliques); i++) {
-    PyObject *clique = PyList_GET_ITEM(cliques, i);
-    if (check_clique(clique) == FAILED || (below && add_children(cliques, clique, 0) == FAILED))
-      return NULL;
-    if (SLOT(clique, epoch) != epoch) {
-      if (or_else(spread_down(clique), slow_spread, clique) == FAILED) return NULL;
-      shelter_like(epoch, clique);
-      SET(clique, epoch, held(epoch));
+  Py_ssize_t count = 0, left;
+  if (!PyArg_ParseTuple(arguments, "O!Op", &PyList_Type, &pending, &epoch, &below)) return NULL;
+  for (left = 0; left < PyList_GET_SIZE(pending); left++)
+    if (check_clique(PyList_GET_ITEM(pending, left)) == FAILED) return NULL;
+  while (left) {
+    PyObject *part = PyList_GET_ITEM(pending, --left);
+    if (Py_TYPE(part) != clique_type) {
+      SET(part, marginal, held(empty));
+      continue;
+    }
+    if (SLOT(part, epoch) != epoch) {
+      if (or_else(spread_down(part), slow_spread, part) == FAILED) return NULL;
+      shelter_like(epoch, part);
+      SET(part, epoch, held(epoch));
       count++;
     }
-    PyObject *up = SLOT(clique, up);
-    const int last = i + 1 == PyList_GET_SIZE(cliques);
-    if (below && up != Py_None && (last || SLOT(PyList_GET_ITEM(cliques, i + 1), up) != up))
-      SET(up, marginal, held(empty));
+    if (below && add_children(pending, &left, part, 0) == FAILED) return NULL;
   }
   return PyLong_FromSsize_t(count);
 }

@@ -8,6 +8,11 @@
 
 #include <string.h>
 
+#define PAIR(address) (*(Pair *)(address))
+
+/* Two numbers that take one instruction. */
+typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
+
 /* Where the entries over the axes from `first` on lie in an operand: in `runs` runs of `length`
  * entries, `step` apart. */
 typedef struct {
@@ -49,52 +54,61 @@ static void plan_walk(Walk *walk, const Pass *pass, const Operand *operand, int 
   walk->step = pass->axes ? strides[axis] : 0;
   for (walk->length = 1; axis >= first && strides[axis] == walk->step * walk->length; axis--)
     walk->length *= (int)sizes[axis];
-  if (walk->length < 4) { /* A loop would cost more than it saves. */
-    axis = pass->axes - 1;
-    walk->length = 1;
-  }
-  walk->starts[0] = 0;
-  for (walk->runs = 1; axis >= first; walk->runs *= (int)sizes[axis--])
-    for (int i = walk->runs; i < walk->runs * sizes[axis]; i++)
-      walk->starts[i] = walk->starts[i - walk->runs] + strides[axis];
+  Py_ssize_t *starts = walk->starts, runs = 1;
+  for (starts[0] = 0; axis >= first; runs *= sizes[axis--])
+    for (Py_ssize_t i = runs, end = runs * sizes[axis], stride = strides[axis]; i < end; i++)
+      starts[i] = starts[i - runs] + stride;
+  walk->runs = (int)runs;
 }
 
-static void multiply(double *restrict values, const Walk *walk) {
-  const int length = walk->length, runs = walk->runs;
-  const Py_ssize_t step = walk->step;
-  if (length == 1) {
-    for (int run = 0; run < runs; run++) values[run] *= walk->data[walk->starts[run]];
-    return;
-  }
-  for (int run = 0; run < runs; run++, values += length) {
-    const double *restrict from = walk->data + walk->starts[run];
-    if (step == 0) for (int i = 0; i < length; i++) values[i] *= *from;
-    else if (step == 1) for (int i = 0; i < length; i++) values[i] *= from[i];
-    else for (int i = 0; i < length; i++) values[i] *= from[i * step];
-  }
+INLINE double sum(const double *values, Py_ssize_t length) {
+  Pair even = {0, 0}, odd = {0, 0};
+  Py_ssize_t i = 0;
+  for (; i + 4 <= length; i += 4) even += PAIR(values + i), odd += PAIR(values + i + 2);
+  double total = i ? (even + odd)[0] + (even + odd)[1] : values[i++];
+  while (i < length) total += values[i++];
+  return total;
 }
 
-static double sum(const double *values, int length) {
-  double parts[4] = {0, 0, 0, 0};
+void normalise(double *values, Py_ssize_t size) {
+  const double total = sum(values, size);
+  for (Py_ssize_t i = 0; i < size; i++) values[i] /= total;
+}
+
+INLINE void multiply(double *values, const double *from, Py_ssize_t step, int length) {
+  const double first = *from; /* Read before `values` is written, so it is read once. */
   int i = 0;
-  for (; i + 4 <= length; i += 4)
-    for (int lane = 0; lane < 4; lane++) parts[lane] += values[i + lane];
-  for (; i < length; i++) parts[0] += values[i];
-  return (parts[0] + parts[1]) + (parts[2] + parts[3]);
+  for (; i + 2 <= length; i += 2)
+    PAIR(values + i) *= step ? (Pair){from[i * step], from[(i + 1) * step]} : (Pair){first, first};
+  if (i < length) values[i] *= from[i * step];
 }
 
-static void add_into(const double *restrict values, const Walk *walk) {
-  const int length = walk->length, runs = walk->runs;
-  const Py_ssize_t step = walk->step;
-  if (length == 1) {
-    for (int run = 0; run < runs; run++) walk->data[walk->starts[run]] += values[run];
-    return;
-  }
-  for (int run = 0; run < runs; run++, values += length) {
-    double *restrict to = walk->data + walk->starts[run];
-    if (step == 0) *to += sum(values, length);
-    else if (step == 1) for (int i = 0; i < length; i++) to[i] += values[i];
-    else for (int i = 0; i < length; i++) to[i * step] += values[i];
+INLINE void add_into(const double *values, double *to, Py_ssize_t step, int length) {
+  int i = 0;
+  if (step == 1)
+    for (; i + 2 <= length; i += 2) PAIR(to + i) += PAIR(values + i);
+  if (step == 0) *to += sum(values, length);
+  else for (; i < length; i++) to[i * step] += values[i];
+}
+
+INLINE void visit_runs(double *values, const Walk walk, int is_input, int length) {
+#define RUNS(step)                                                                \
+  for (int run = 0; run < walk.runs; run++, values += length)                     \
+    if (is_input) multiply(values, walk.data + walk.starts[run], step, length);   \
+    else add_into(values, walk.data + walk.starts[run], step, length)
+  if (walk.step == 0) { RUNS(0); }
+  else if (walk.step == 1) { RUNS(1); }
+  else { RUNS(walk.step); }
+}
+
+/* Multiply a chunk by an input, or add it into an output. Most runs are so short that a loop would
+ * cost more than their arithmetic, so each short length is compiled on its own, and unrolled. */
+INLINE void visit(double *values, const Walk *walk, int is_input) {
+#define LENGTH(n) case n: visit_runs(values, *walk, is_input, n); break;
+#define LENGTHS(n) LENGTH(n) LENGTH(n + 1) LENGTH(n + 2) LENGTH(n + 3)
+  switch (walk->length) {
+    LENGTHS(1) LENGTHS(5) LENGTHS(9) LENGTHS(13)
+    default: visit_runs(values, *walk, is_input, walk->length);
   }
 }
 
@@ -114,12 +128,26 @@ static void grow(double *values, const Pass *pass, const Walk *walks, int first_
   values[0] = 1;
   for (int axis = pass->axes, size = 1;; size *= (int)pass->sizes[axis]) {
     for (int k = 0; k < pass->inputs; k++)
-      if (walks[k].first == axis && walks[k].outer == outer) multiply(values, &walks[k]);
+      if (walks[k].first == axis && walks[k].outer == outer) visit(values, &walks[k], 1);
     if (axis-- == first_inner) return;
     for (int copy = 1; copy < pass->sizes[axis]; copy++)
       if (size == 1) values[copy] = values[0];
       else memcpy(values + copy * size, values, size * sizeof(double));
   }
+}
+
+/* Add all the rows of a matrix into its first. The sums of a few columns stay in registers. */
+static void add_rows(double *values, int rows, int columns) {
+  const double *end = values + rows * columns;
+  int i = 0;
+  for (; i + 4 <= columns; i += 4) {
+    Pair left = PAIR(values + i), right = PAIR(values + i + 2);
+    for (const double *row = values + i + columns; row < end; row += columns)
+      left += PAIR(row), right += PAIR(row + 2);
+    PAIR(values + i) = left, PAIR(values + i + 2) = right;
+  }
+  for (; i < columns; i++)
+    for (int row = 1; row < rows; row++) values[i] += values[row * columns + i];
 }
 
 /* Add a chunk into the outputs that have an outer axis, or those that have none. It is spoilt. */
@@ -130,15 +158,12 @@ static void fold(double *values, const Pass *pass, const Walk *walks, int first_
   for (int axis = first_inner;; axis++) {
     for (k = pass->inputs; k < pass->count; k++)
       if (walks[k].first == axis && walks[k].outer == outer) {
-        add_into(values, &walks[k]);
+        visit(values, &walks[k], 0);
         left--;
       }
     if (!left) return;
     size /= (int)pass->sizes[axis];
-    for (int copy = 1; copy < pass->sizes[axis]; copy++) {
-      const double *restrict from = values + copy * size;
-      for (int i = 0; i < size; i++) values[i] += from[i];
-    }
+    add_rows(values, (int)pass->sizes[axis], size);
   }
 }
 
@@ -150,7 +175,9 @@ int run_pass(Pass *pass) {
   order_axes(pass);
   while (first_inner && size * pass->sizes[first_inner - 1] <= CHUNK)
     size *= (int)pass->sizes[--first_inner];
-  double *fixed = PyMem_Malloc(size * (3 * sizeof(double) + pass->count * sizeof(Py_ssize_t)));
+  double small[3 * CHUNK], *fixed = small;
+  const size_t bytes = size * (3 * sizeof(double) + pass->count * sizeof(Py_ssize_t));
+  if (bytes > sizeof(small)) fixed = PyMem_Malloc(bytes);
   if (!fixed) {
     PyErr_NoMemory();
     return 0;
@@ -172,6 +199,6 @@ int run_pass(Pass *pass) {
     } while (advance(pass, walks, index, first_inner));
   }
   fold(first_inner ? total : fixed, pass, walks, first_inner, size, 0);
-  PyMem_Free(fixed);
+  if (fixed != small) PyMem_Free(fixed);
   return 1;
 }

@@ -71,7 +71,7 @@ class Propagation:
             else:
                 clique = clique.up.owner
                 epoch = clique.epoch
-        self._distribute(path[::-1], epoch, False)
+        self._distribute(path, epoch, False)
 
     def reach_all(self) -> None:
         """Bring every variable's `belief` up to date."""
@@ -82,12 +82,12 @@ class Propagation:
         self._forest.unread.clear()
 
     def _distribute(self, cliques: list[Clique], epoch: Epoch, below: bool) -> None:
-        """Give marginals to `cliques`, from the top down, and perhaps to all below them."""
+        """Give marginals to `cliques`, from the last, and perhaps to all below them."""
         if compiled.kernel:
             self.messages_computed += compiled.kernel.distribute(cliques, epoch, below)
             return
         with np.errstate(under="ignore"):
-            for clique in top_down(cliques) if below else cliques:
+            for clique in top_down(cliques) if below else reversed(cliques):
                 if clique.epoch is not epoch:
                     _spread(clique)
                     clique.epoch = epoch
