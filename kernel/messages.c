@@ -9,7 +9,6 @@
 #include <structmember.h>
 
 #include <fenv.h>
-#include <float.h>
 #include <math.h>
 #include <string.h>
 
@@ -330,20 +329,19 @@ PyObject *collect(PyObject *module, PyObject *root) {
 }
 
 /* Add the last input of the second pass: the marginal of the link above, less our own message.
- * Where that is 0, so is the marginal. The caller frees what this gives. */
+ * The caller frees what this gives. */
 static double *add_ratio(Pass *pass, PyObject *clique, PyObject *up) {
   const Py_ssize_t size = add_scope(pass, clique, SLOT(up, link_scope));
   const double *marginal = DATA(SLOT(up, marginal)), *message = DATA(SLOT(clique, values));
   double *restrict ratio = PyMem_Malloc(size * sizeof(double));
   if (!ratio) return (double *)PyErr_NoMemory();
-  for (Py_ssize_t i = 0; i < size; i++)
-    ratio[i] = marginal[i] / (message[i] > DBL_TRUE_MIN ? message[i] : DBL_TRUE_MIN);
+  for (Py_ssize_t i = 0; i < size; i++) ratio[i] = message[i] > 0 ? marginal[i] / message[i] : 0;
   return pass->operands[pass->inputs++].data = ratio;
 }
 
-/* A large world does not fit in the cache, and following one input's pointers after another's would
- * take longer than the arithmetic. So all are asked for a level at a time, and the waits overlap.
- * If this were not inlined, the compiler would drop the call as having no effect. */
+/* A large world does not fit in the cache, and following each input's pointers in turn would take
+ * longer than the arithmetic. So all are asked for a level at a time, and the waits overlap. If
+ * this were not inlined, the compiler would drop the call as having no effect. */
 INLINE void prefetch_inputs(PyObject *clique) {
   PyObject *lists[] = {SLOT(clique, factors), SLOT(clique, links)};
   __builtin_prefetch(SLOT(clique, scope));

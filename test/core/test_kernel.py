@@ -103,6 +103,24 @@ def test_tables_of_any_shape_give_numpys_beliefs(kernel, seed, sizes, monkeypatc
     assert_beliefs(*found, 1e-12)
 
 
+@pytest.mark.parametrize("size", range(1, 20))
+def test_each_length_that_is_unrolled_gives_the_beliefs_of_the_joint(kernel, size):
+    rng, world = np.random.default_rng(size), World()
+    sizes, families = {"a": 3, "b": size, "c": size, "d": 2}, ["a", "ab", "bac", "cbd"]
+    tables = []
+    for *parents, name in families:
+        tables.append(rng.dirichlet(np.ones(sizes[name]), [sizes[each] for each in parents]))
+        states, table = list(map(str, range(sizes[name]))), tables[-1].ravel()
+        variable = {"name": name, "states": states, "parents": parents, "table": table}
+        world.apply({"variables": [variable]})
+    for name in sizes:
+        families.append(name)
+        tables.append(rng.random(sizes[name]))
+        world.apply({"observations": [{"variable": name, "likelihood": tables[-1]}]})
+        sums = {each: np.einsum(f"{','.join(families)}->{each}", *tables) for each in sizes}
+        assert_beliefs(world.beliefs(), {k: v / v.sum() for k, v in sums.items()}, 1e-12)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_odds_past_floating_point_give_numpys_beliefs(kernel, seed, monkeypatch):
     found = []
