@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from operator import truediv
 
 from layerpoly_ros.errors import Refused, listed
 from layerpoly_ros.inference.factors import Impossible
@@ -40,7 +41,7 @@ def add_readings(state: State, readings: Sequence[tuple[Reading, float]]) -> flo
         ) from None
     if lone and state.settings.surprise:
         belief = engine.propagation.belief(first.variable)
-        return first_scale - math.log(sum((belief / lone.values).tolist()))
+        return first_scale - math.log(sum(map(truediv, belief.tolist(), lone.values.tolist())))
     return scales + engine.log_weight() - before
 
 

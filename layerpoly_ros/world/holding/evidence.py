@@ -38,11 +38,11 @@ class Evidence:
         Gives the log of the scale that pooling took out of it.
         """
         variable, undo, peak = reading.variable, self._undo, 0.0
-        name, _, logs, finding, _, item = reading
-        kept, old = Reading(name, variable, logs, finding, None, item), self.by_id.get(name)
+        name, _, logs, _, _, item = reading
+        old = self.by_id.get(name)
         if old is not None and len(variable.readings) == 1 and variable.readings[0] is old:
-            undo.put(self.by_id, name, kept)
-            undo.set(variable, "readings", (kept,))
+            undo.put(self.by_id, name, reading)
+            undo.set(variable, "readings", (reading,))
             undo.set(variable, "read", logs)
         elif name:
             if old is not None and (other := self._unlist(name)) is not variable:
@@ -52,8 +52,8 @@ class Evidence:
                     f"observation {quoted(reading.id)}: the world is at max_observations "
                     f"({self._most}); reuse ids or leave them out"
                 )
-            undo.put(self.by_id, reading.id, kept)
-            undo.set(variable, "readings", (*variable.readings, kept))
+            undo.put(self.by_id, name, reading)
+            undo.set(variable, "readings", (*variable.readings, reading))
             undo.set(variable, "read", _plus(variable.read, reading.logs))
         else:
             if item and item.sensor:

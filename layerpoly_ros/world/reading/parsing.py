@@ -174,7 +174,7 @@ class Parser:
         values = likelihood.tolist()
         if not (math.isfinite(sum(values)) or all(map(math.isfinite, values))) or min(values) < 0:
             raise Refused("likelihood holds a negative or non-finite number")
-        if not max(values):
+        if not any(values):
             raise Refused("likelihood is 0 for every state, so the evidence has probability zero")
         return Observation(name, variable, sensor, "", likelihood, states)
 
