@@ -18,6 +18,7 @@ def main() -> None:
 
     parts: dict[str, Callable[[], None]] = {
         "house": report.house,
+        "small": report.small,
         "networks": report.networks,
         "growth": report.growth,
         "stalls": stalls.report,

@@ -1,11 +1,16 @@
-"""World against pyAgrum. Each side does the same steps, and their beliefs must agree."""
+"""World against pyAgrum. Each side does the same steps, and their beliefs must agree.
+
+The sides take turns of a few steps. Each round of turns gives one speed-up, so the machine's drift
+between rounds cancels, and what is left of it shows in their spread.
+"""
 
 from __future__ import annotations
 
 import gzip
 import itertools
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -20,17 +25,27 @@ from layerpoly_ros.formats import read_updates
 from layerpoly_ros.world import World
 
 _TURN = 10  # steps that one side takes before the other has its turn
+SMALLEST = ("cancer", "earthquake", "survey", "asia", "sachs")
 
 
 class Race(NamedTuple):
-    """Median seconds, with the peer's for the faster of its two engines."""
+    """Median seconds of a step, and the median and outer quartiles of the rounds' speed-ups."""
 
     ours: float
     theirs: float
+    ratio: float
+    spread: tuple[float, float]
 
-    @property
-    def ratio(self) -> float:
-        return self.theirs / self.ours
+
+def outcome(ours: Sequence[float], engines: Iterable[Sequence[float]], turn: int) -> Race:
+    """The race against the peer's faster engine, from the seconds that each step took."""
+    theirs = min(engines, key=median)
+    ratios = [
+        median(theirs[start : start + turn]) / median(ours[start : start + turn])
+        for start in range(0, len(ours), turn)
+    ]
+    low, middle, high = np.percentile(ratios, [25, 50, 75]).tolist()
+    return Race(median(ours), median(theirs), middle, (low, high))
 
 
 def apply_and_read(world: World, update: Update, names: Sequence[str] | None) -> Beliefs:
@@ -47,37 +62,46 @@ def house_of(objects: int, room_size: int = 20) -> tuple[World, Iterator[Update]
     return world, updates
 
 
-def add_object(read_all: bool) -> tuple[Race, Race]:
-    """Add the 20 objects of one more room to a house of 300. The peer must compile again.
+@cache
+def _next_room() -> list[tuple[Update, Any, dict[str, int | list[float]]]]:
+    """The updates of one more room, each with the peer's network and evidence after it."""
+    (world, updates), steps = house_of(300), []
+    for update in itertools.islice(updates, 20):
+        world.apply(update)
+        variables, likelihoods = world.as_network()
+        steps.append((update, peer.network(variables), peer.prepared(likelihoods)))
+    return steps
 
-    In the first race the peer's time includes making its new engine and entering the evidence. In
-    the second it does not. The sides take turns, so that both meet the same machine.
+
+def add_object(read_all: bool) -> tuple[Race, Race]:
+    """Add the 20 objects of one more room to a house of 300, three times over.
+
+    The peer must compile again. In the first race its time includes making its new engine and
+    entering the evidence. In the second it does not.
     """
-    mirror, updates = house_of(300)
-    steps = [
-        (update, None if read_all else workloads.new_names(update))
-        for update in itertools.islice(updates, 20)
-    ]
     ours: list[float] = []
     whole: dict[Any, list[float]] = {kind: [] for kind in peer.ENGINES}
     inferring: dict[Any, list[float]] = {kind: [] for kind in peer.ENGINES}
-    for index, (update, names) in enumerate(steps):
-        if index % 2 == 0:
+    room, turn = _next_room(), _TURN // 2  # The peer's steps are long.
+    for start in [*range(0, len(room), turn)] * 3:
+        if start == 0:
             world, _ = house_of(300)
-            ours += [timed(apply_and_read, world, *step)[0] for step in steps]
-        beliefs = apply_and_read(mirror, update, names)
-        variables, likelihoods = mirror.as_network()
-        net, evidence = peer.network(variables), peer.prepared(likelihoods)
+        steps = room[start : start + turn]
+        runs = [
+            timed(apply_and_read, world, update, None if read_all else workloads.new_names(update))
+            for update, _, _ in steps
+        ]
+        ours += [seconds for seconds, _ in runs]
         for kind in peer.ENGINES:
-            entering, inference = timed(peer.engine, kind, net, evidence)
-            if names:
-                inference.setTargets(set(names))
-            seconds, answer = timed(peer.read, inference, list(beliefs))
-            peer.check_agreement(beliefs, answer)
-            whole[kind].append(entering + seconds)
-            inferring[kind].append(seconds)
-    first, second = (Race(median(ours), min(map(median, e.values()))) for e in (whole, inferring))
-    return first, second
+            for (_, net, evidence), (_, beliefs) in zip(steps, runs, strict=True):
+                entering, inference = timed(peer.engine, kind, net, evidence)
+                if not read_all:
+                    inference.setTargets(set(beliefs))
+                seconds, answer = timed(peer.read, inference, list(beliefs))
+                peer.check_agreement(beliefs, answer)
+                whole[kind].append(entering + seconds)
+                inferring[kind].append(seconds)
+    return outcome(ours, whole.values(), turn), outcome(ours, inferring.values(), turn)
 
 
 def change_evidence(world: World, changes: Sequence[Update]) -> Race:
@@ -105,7 +129,7 @@ def change_evidence(world: World, changes: Sequence[Update]) -> Race:
             for (_, beliefs), (seconds, answer) in zip(runs, answers, strict=True):
                 peer.check_agreement(beliefs, answer)
                 times.append(seconds)
-    return Race(median(ours), min(map(median, theirs)))
+    return outcome(ours, theirs, _TURN)
 
 
 def _likelihood(world: World, observation: Update) -> list[float]:
@@ -118,8 +142,14 @@ def _likelihood(world: World, observation: Update) -> list[float]:
 
 def change_in_house() -> Race:
     rng = np.random.default_rng(1)
-    changes = [workloads.sighting(int(rng.integers(300)), int(rng.integers(12))) for _ in range(50)]
-    return change_evidence(house_of(300)[0], changes)
+    seen = [workloads.sighting(int(rng.integers(300)), int(rng.integers(12))) for _ in range(120)]
+    return change_evidence(house_of(300)[0], seen)
+
+
+def change_in_small(name: str) -> Race:
+    """One of the `SMALLEST`, for long enough to meet the machine's drift."""
+    world, changes = standard(name)
+    return change_evidence(world, changes * 20)
 
 
 def standard_names() -> list[str]:
@@ -154,6 +184,9 @@ def load_diabetes() -> Race:
     with tempfile.TemporaryDirectory() as folder:
         unpacked = Path(folder) / "diabetes.bif"
         unpacked.write_bytes(gzip.decompress(packed.read_bytes()))
-        ours = [timed(World.from_file, packed)[0] for _ in range(5)]
-        theirs = [timed(gum.loadBN, str(unpacked))[0] for _ in range(5)]
-    return Race(median(ours), median(theirs))
+        rounds = [
+            (timed(World.from_file, packed)[0], timed(gum.loadBN, str(unpacked))[0])
+            for _ in range(9)
+        ]
+    ours, theirs = zip(*rounds, strict=True)
+    return outcome(ours, [theirs], 1)

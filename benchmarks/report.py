@@ -15,6 +15,7 @@ from benchmarks.workloads import NETWORKS
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 ENGINES = ("polytree", "auto", "pyAgrum")
+_NO_NETWORKS = f"\nThe standard networks are not at {NETWORKS}, so they are left out."
 
 
 def house() -> None:
@@ -29,10 +30,15 @@ def house() -> None:
     }
     if NETWORKS.is_dir():
         rows["Load `diabetes.bif.gz`"] = races.load_diabetes()
-    table(
-        ["Work", "layerpoly_ros, ms", "pyAgrum, ms", "Times as fast"],
-        ([name, ms(r.ours), ms(r.theirs), f"{r.ratio:.1f}"] for name, r in rows.items()),
-    )
+    _races("Work", rows)
+
+
+def small() -> None:
+    """The smallest standard networks, where an update's fixed cost is nearly all of its time."""
+    if NETWORKS.is_dir():
+        _races("Network", {name: races.change_in_small(name) for name in races.SMALLEST})
+    else:
+        print(_NO_NETWORKS)
 
 
 def networks() -> None:
@@ -41,7 +47,7 @@ def networks() -> None:
     layered = {count: clustering.compare(partial(clustering.layered, count)) for count in parents}
     _comparisons("Parents", {str(count): row for count, row in layered.items()})
     if not NETWORKS.is_dir():
-        print(f"\nThe standard networks are not at {NETWORKS}, so they are left out.")
+        print(_NO_NETWORKS)
         return
     standard = {n: clustering.compare(partial(races.standard, n)) for n in races.standard_names()}
     _comparisons("Network", standard)
@@ -116,6 +122,16 @@ def turnover() -> None:
     table(
         ["Updates", "Median, ms", "Resident, MB"],
         ([count, ms(seconds), f"{held:.1f}"] for count, seconds, held in growing.turnover()),
+    )
+
+
+def _races(title: str, rows: dict[str, races.Race]) -> None:
+    table(
+        [title, "layerpoly, ms", "pyAgrum, ms", "Speed-up", "Quartiles"],
+        (
+            [name, ms(r.ours), ms(r.theirs), f"{r.ratio:.1f}", "{:.1f} to {:.1f}".format(*r.spread)]
+            for name, r in rows.items()
+        ),
     )
 
 
