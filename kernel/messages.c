@@ -360,6 +360,7 @@ INLINE void prefetch_inputs(PyObject *clique) {
         } else if (PyArray_CheckExact(SLOT(input, values))) {
           __builtin_prefetch(DATA(SLOT(input, values)));
           __builtin_prefetch(PyArray_DIMS((PyArrayObject *)SLOT(input, values)));
+          if (links) __builtin_prefetch(((PyDictObject *)SLOT(input, members))->ma_keys);
         }
       }
 }
@@ -373,7 +374,10 @@ static int spread_down(PyObject *clique) {
   prefetch_inputs(clique);
   if (SLOT(clique, conditional) != empty || !start_pass(pass, clique, NULL)) return HANDED_BACK;
   if (up != Py_None && !(ratio = add_ratio(pass, clique, up))) return FAILED;
-  for (int axis = 0; axis < pass->axes; axis++) alone[axis] = NULL;
+  for (int axis = 0; axis < pass->axes; axis++) {
+    alone[axis] = NULL;
+    __builtin_prefetch(SLOT(PyTuple_GET_ITEM(scope, axis), belief)); /* It may be freed soon. */
+  }
   for (Py_ssize_t i = 0; whole && i < PyList_GET_SIZE(links); i++) {
     PyObject *link = PyList_GET_ITEM(links, i), *shared = SLOT(link, link_scope);
     if (link == up) continue;
