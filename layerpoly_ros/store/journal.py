@@ -182,6 +182,8 @@ class Journal:
             finally:
                 self._writer = None
                 writer.close(discard=rescued)
+            if rescued:  # The loss has been told, so what is left there may open as new.
+                layout.beside(self._path, "-lock").unlink(missing_ok=True)
         return rescued
 
     @contextmanager
