@@ -15,7 +15,7 @@ BUILD_INPUTS := CMakeLists.txt package.xml pyproject.toml setup.cfg setup.py \
 # The ROS wheels must not mix with a sourced ROS.
 unexport AMENT_PREFIX_PATH CMAKE_PREFIX_PATH LD_LIBRARY_PATH PYTHONPATH RMW_IMPLEMENTATION
 
-.PHONY: demo test test-long test-sanitized test-jazzy test-oldest lint bench soak install install-jazzy tools clean
+.PHONY: demo test test-quick test-long test-sanitized test-jazzy test-oldest lint bench soak install install-jazzy tools clean
 
 demo: install $(if $(filter --view,$(ARGS)),$(VENV)/.view)
 	@"$(BIN)/layerpoly" demo $(ARGS)
@@ -25,6 +25,22 @@ test test-jazzy: export ROS_PYTHON_CHECK_FIELDS ?= 1
 
 test: install $(VENV)/.test tools
 	PATH="$(BIN):$$PATH" "$(BIN)/python" -m pytest -n $(JOBS) $(ARGS)
+
+# The quickest tests of each part that needs no ROS. They have a small environment of their own.
+QUICK := test/detections test/formats test/view/test_view_picture.py test/cli/test_cli_docs.py \
+	test/cli/test_cli_queries.py \
+	$(patsubst %,test/core/test_%.py,core_docs edits findings numbers polytree store updates waiting) \
+	$(patsubst %,test/objects/test_%.py,attributes corrections grid_memory history lasting_things \
+		object_commands object_world places_file restarts rooms store_schema)
+
+test-quick: $(VENV)-quick/.built
+	LAYERPOLY_SEEDS=1 PYTHONPATH="$(CURDIR)" $(VENV)-quick/bin/python -m pytest -q -n 2 $(QUICK) $(ARGS)
+
+$(VENV)-quick/.built:
+	$(PYTHON) -m venv $(VENV)-quick
+	$(VENV)-quick/bin/python -m pip install --quiet numpy Pillow PyYAML rich scipy pytest~=8.0 \
+		pytest-xdist
+	@touch $@
 
 test-long: test-sanitized
 	LAYERPOLY_KILLS=50 LAYERPOLY_SEEDS=200 $(MAKE) test ARGS="test/ros/test_client.py test/core"
@@ -107,5 +123,5 @@ tool = { $(1); } >/dev/null \
 	|| echo "Not installed: $(2). The tests that need it will be skipped."
 
 clean:
-	rm -rf $(VENV) $(JAZZY) $(VENV)-oldest build *.egg-info
+	rm -rf $(VENV) $(JAZZY) $(VENV)-oldest $(VENV)-quick build *.egg-info
 	rm -rf layerpoly_ros/msg layerpoly_ros/srv layerpoly_ros/*.so

@@ -130,7 +130,7 @@ def _opened(
 ) -> Iterator[tuple[ObjectMap, str | None]]:
     """The objects before any frame, and the log of the frames."""
     from layerpoly_ros.objects import ObjectMap
-    from layerpoly_ros.objects.store.stored_map import StoredMap
+    from layerpoly_ros.objects.store.stored_map import DetachedMap, StoredMap
 
     stores = settings_keywords(args).get("store", ""), options.get("memory_store", "")
     with resolved(Inputs(args.model, args.frames, *stores), objects=True, write=write) as inputs:
@@ -142,6 +142,8 @@ def _opened(
             warn("without MODEL, a class rests on its sightings alone, and rooms have no kinds")
         options = {**inputs.options, **options, "memory_store": inputs.memory_store}
         kind = StoredMap if inputs.as_stored else ObjectMap
+        if write and inputs.log is None and (inputs.as_stored or not inputs.store):
+            kind = DetachedMap
         with open_world(args, inputs) as world, kind(world, warn, **options) as objects:
             yield objects, inputs.log
 

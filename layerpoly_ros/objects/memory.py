@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import compress, islice
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -76,10 +77,10 @@ class ObjectMemory(Statements):
             words, self._plan, Tracker(self._plan, options, options.max_objects, warn), rooms
         )
         self._housing = Housing(
-            self._plan, words, self._tracker, self._coverage, self._rooms, options.confirm_frames
+            self._plan, words, self._tracker, self._coverage, self._rooms, options
         )
         self._goals = Goals(self._plan, self._coverage, self._tracker, options)
-        self._grid_revisions = {}
+        self._grid_revisions = WeakKeyDictionary()
         self._relations = SpatialRelations(
             self._tracker.track_table,
             options.on_gap if words.on_relation and options.announce_on else 0.0,
@@ -99,8 +100,9 @@ class ObjectMemory(Statements):
         if options.memory_store:
             parts = self._tracker, self._announcer, self._coverage, self._habits, self.events
             self._storage = Storage(options.memory_store, words, self._housing, *parts, warn)
-            self._housing.release(self._storage.earlier_places)
-            self._housing.rehouse(self._tracker.tracks.values())
+            moved = self._housing.release(self._storage.earlier_places if options.places else ())
+            if moved := moved + self._housing.rehouse(self._tracker.tracks.values()):
+                self._storage.save_frame(None, Changes(touched=dict.fromkeys(moved)))
             for track in self._tracker.tracks.values():
                 denied = self.now < track.thing.removed_until
                 if track.confirmed and not (denied or track.has_left(self.now)):
@@ -140,8 +142,8 @@ class ObjectMemory(Statements):
 
     def set_floor(self, floor: Floor, map: str = "") -> None:
         """Take the rooms and walls of a new occupancy grid. With no `map`, it is of all maps."""
-        self._goals.survey(map, floor)
-        self._grid_revisions[map] = time.time_ns()  # So it differs after a restart too.
+        self._goals.survey(floor)
+        self._grid_revisions[floor] = time.time_ns()  # So it differs after a restart too.
         self._redrawn(self._housing.set_floor(floor, map))
 
     def rename_place(self, place: str, name: str) -> None:

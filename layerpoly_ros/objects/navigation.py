@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 from scipy.spatial.transform import Rotation
 
 from layerpoly_ros.errors import QueryError, quoted, unknown
 from layerpoly_ros.objects.answers import Layout, RememberedObject
+from layerpoly_ros.objects.grids.floor import Floor
 from layerpoly_ros.objects.places.goals import Goal, Goals
 from layerpoly_ros.objects.places.housing import Housing
 from layerpoly_ros.objects.places.search import Prospect
@@ -19,7 +22,7 @@ class Navigation(Queries):
 
     _goals: Goals
     _housing: Housing
-    _grid_revisions: dict[str, int]  # By map, as `Plan.floors`.
+    _grid_revisions: WeakKeyDictionary[Floor, int]
 
     def goal(self, target: Target, beliefs: Beliefs | None = None) -> tuple[Goal, str]:
         """Where to stand to see an object or to search a place, and its map. Raises QueryError.
@@ -33,11 +36,13 @@ class Navigation(Queries):
             return self._place_goal(name, beliefs)
         if (track := self._track(name)).thing.held:
             raise QueryError(f"the robot holds {quoted(name)}")
-        return self._goals.for_thing(track), track.map
+        if (goal := self._goals.for_thing(track)) is None:
+            raise QueryError(f"the grid has no spot from which to see {quoted(name)}")
+        return goal, track.map
 
     def layout(self, beliefs: Beliefs | None = None) -> Layout:
         """The places with their kinds, the occupancy grid and the sensors' poses."""
-        on, revisions = self.current_map, self._grid_revisions
+        on = self.current_map
         floor = self._plan.floor(on)
         sensors = {
             name: (*frame.origin, *Rotation.from_matrix(frame.axes).as_quat().tolist())
@@ -45,8 +50,7 @@ class Navigation(Queries):
             if frame.map == on
         }
         kinds = self._kinds(dict.fromkeys([*self.places, *self._coverage.named]), beliefs)
-        revision = revisions.get(on) or revisions.get("", 0)
-        grid = floor.grid if floor else None
+        grid, revision = (floor.grid, self._grid_revisions[floor]) if floor else (None, 0)
         return Layout(on, dict(self._plan.areas), kinds, grid, revision, sensors)
 
     def _place_goal(self, text: str, beliefs: Beliefs | None) -> tuple[Goal, str]:

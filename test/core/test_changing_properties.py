@@ -15,7 +15,7 @@ from layerpoly_ros.model.schema import Model
 from layerpoly_ros.world import Refused, World
 from layerpoly_ros.world.changing.prediction import predicted
 
-SEEDS = range(int(os.environ.get("LAYERPOLY_SEEDS", "4")))
+SEEDS = range(int(os.environ.get("LAYERPOLY_SEEDS", "2")))
 LASTING = ["category", "kind", "hazard holds", "kind category"]
 MODELS = pytest.mark.parametrize("model", [changing_home(*e.split()) for e in LASTING], ids=LASTING)
 

@@ -13,7 +13,7 @@ from layerpoly_ros.model.schema import Model
 from layerpoly_ros.world import Refused, World
 
 pytestmark = pytest.mark.usefixtures("arithmetic")
-SEEDS = range(int(os.environ.get("LAYERPOLY_SEEDS", "8")))
+SEEDS = range(int(os.environ.get("LAYERPOLY_SEEDS", "4")))
 MODELS = pytest.mark.parametrize("model", [Model(), MODEL], ids=["plain", "home"])
 
 

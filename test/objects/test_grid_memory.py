@@ -361,3 +361,53 @@ def test_an_unknown_class_is_met_with_the_one_that_was_meant(asked, meant):
     robot = Robot(world=World.from_file(HOME.with_name("coco.yaml")))
     with pytest.raises(QueryError, match=f"did you mean '{meant}'"):
         robot.map.find(asked)
+
+
+def test_a_deleted_place_stays_away_over_two_restarts_even_if_only_ignored_areas_remain(
+    places, tmp_path
+):
+    options = {"places": places, "memory_store": tmp_path / "objects.db"}
+    robot = Robot(options)
+    robot.look([CUP], 20)
+    area = "{polygon: [[8, 1], [9, 1], [9, 4]], ignore: true}"
+    (tmp_path / "places.yaml").write_text(f"places: {{window: {area}}}")
+    for _ in range(2):
+        robot.map.close()
+        robot = Robot(options, robot.world)
+        assert robot.believed()["object1"].place == ""
+        assert not rooms(robot)
+
+
+def test_corrections_to_a_stopped_robots_store_reach_its_world(grid, tmp_path):
+    options = {"grid": grid, "memory_store": tmp_path / "objects.db"}
+    robot = Robot(options)
+    robot.look([CUP, thing(2, 0.6, category="book")], 20)
+    west, east = room_at(robot, 0, 0), room_at(robot, 5, 0)
+    robot.world.apply({"observations": [{"variable": f"{west}.kind", "state": "office"}]})
+    robot.map.close()
+    for words in (("--rename-place", west, "den"), ("--put-down", "object1", "--at", "5,0,1")):
+        assert main(["correct", str(HOME), str(options["memory_store"]), *words]) == 0
+    later = Robot(options, robot.world)
+    assert later.relations() == {f"in(object1,{east})", "in(object2,den)"}
+    assert later.world.belief("den.kind")["office"] == 1
+    assert not any(west in name for name in later.world.names())
+    assert later.map.goal("object1").x > 3.1
+    assert later.warnings == []
+
+
+def test_rooms_are_not_doubled_when_their_map_gets_a_name_or_loses_it(grid, tmp_path):
+    for name in ("", "ground", ""):
+        with Robot({"grid": grid, "grid_map": name, "memory_store": tmp_path / "a.db"}).map as map:
+            assert set(map.layout().places) == {"room1", "room2"}
+
+
+def test_rooms_outlast_a_grid_that_does_not_show_them_yet():
+    robot = Robot()
+    robot.map.set_grid(flat(WEST, EAST))
+    robot.map.rename_place(room_at(robot, 5, 0), "study")
+    names = rooms(robot)
+    for part in ((0, 0, 0.5, 0.5), WEST):
+        robot.map.set_grid(flat(part, furniture=()))
+        assert rooms(robot) == names
+    robot.map.set_grid(flat(WEST, EAST))
+    assert (rooms(robot), room_at(robot, 5, 0)) == (names, "study")

@@ -47,6 +47,11 @@ class Floor:
             Grid(bits.astype(np.uint8), pooled.resolution, pooled.origin),
         )
 
+    def at(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """Of an array like the cells, the value at each x and y, or 0 off the grid."""
+        columns, rows = np.floor(self.grid.to_cells(points)).T
+        return np.asarray(ndimage.map_coordinates(values, [rows, columns], order=0))
+
     def walled(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """Whether each straight line between two points (x, y) passes through a wall.
 

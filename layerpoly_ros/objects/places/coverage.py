@@ -93,7 +93,7 @@ class Coverage:
         `eye` is the height of the sensor.
         """
         if place not in self._times:
-            spots = np.vstack([np.empty((0, 3)), *(_spread(e, eye) for e in self.areas(place))])
+            spots = np.vstack([np.empty((0, 3)), *(spread(e, eye) for e in self.areas(place))])
             return spots, np.full((len(spots), _SIDES), _DETECTION)
         times = np.maximum.reduce([self._times[place], *self._partial.get(place, {}).values()])
         unfound = _unfound(times, now)
@@ -104,7 +104,7 @@ class Coverage:
         """Follow the plan. Where a place has grown, the new part has not been searched."""
         for place, [(old, eye), *_] in list(self._areas.items()):
             if (new := self._plan.places.get(place, old)).polygon != old.polygon:
-                spots = _spread(new, eye)
+                spots = spread(new, eye)
                 rows = cKDTree(self._spots[place]).query(spots)[1]
                 kept = old.covers(spots)[:, None]
                 self._areas[place], self._spots[place] = [(new, eye)], spots
@@ -114,6 +114,7 @@ class Coverage:
 
     def hand_over(self, place: str, heir: str) -> None:
         """Give a place's looks to its heir, or forget them if that is ""."""
+        self.named.pop(place, None)
         tables: list[dict[str, Any]] = [self._areas, self._spots, self._times, self._partial]
         for table in tables:
             if (value := table.pop(place, None)) is not None and heir:
@@ -174,7 +175,7 @@ class Coverage:
 
     def _add(self, place: str, area: Place, eye: float) -> None:
         self._areas.setdefault(place, []).append((area, eye))
-        spots = _spread(area, eye)
+        spots = spread(area, eye)
         times = np.full((len(spots), _SIDES), _NEVER)
         self._spots[place] = np.vstack([self._spots.get(place, spots[:0]), spots])
         self._times[place] = np.vstack([self._times.get(place, times[:0]), times])
@@ -196,7 +197,7 @@ def _outline(place: Place) -> list[list[float]]:
     return [*map(list, place.polygon), [max(place.z[0], -1e9), min(place.z[1], 1e9)]]
 
 
-def _spread(place: Place, eye: float) -> np.ndarray:
+def spread(place: Place, eye: float) -> np.ndarray:
     """Points that fill the lower part of a place evenly, by a Kronecker sequence.
 
     The floor need not be at 0, so it is guessed from `eye`, the height of a sensor.

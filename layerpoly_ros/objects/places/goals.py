@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from typing import TYPE_CHECKING, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import ndimage
@@ -47,7 +48,7 @@ class Goals:
     ) -> None:
         self._plan, self._coverage, self._tracker, self._options = plan, coverage, tracker, options
         self.frames: dict[str, Frame] = {}  # Each sensor's latest, and the latest of all last.
-        self._regions: dict[str, tuple[Floor, np.ndarray]] = {}
+        self._regions: WeakKeyDictionary[Floor, np.ndarray] = WeakKeyDictionary()
 
     def note(self, sensor: str, frame: Frame) -> None:
         """Hear where a sensor is."""
@@ -56,13 +57,16 @@ class Goals:
         if len(self.frames) > MOST_SENSORS:
             del self.frames[next(iter(self.frames))]
 
-    def survey(self, on: str, floor: Floor) -> None:
+    def survey(self, floor: Floor) -> None:
         """Number the connected regions of a grid in which the robot fits."""
         fits = floor.clearance >= self._options.robot_radius + floor.grid.resolution
-        self._regions[on] = floor, ndimage.label(fits, np.ones((3, 3)))[0]
+        self._regions[floor] = ndimage.label(fits, np.ones((3, 3)))[0]
 
-    def for_thing(self, track: Track) -> Goal:
-        """Best is a spot that has it in view, at `goal_distance`, on the side it was seen from."""
+    def for_thing(self, track: Track) -> Goal | None:
+        """Best is a spot that has it in view, at `goal_distance`, on the side it was seen from.
+
+        Failing that, it is where the thing was seen from. None if it never was.
+        """
         centre, origin = np.array(track.position), track.seen_from
         distance = self._options.goal_distance + max(track.bounds[:2]) / 2
         if not math.dist(origin[:2], centre[:2]):  # It is known by hearsay.
@@ -89,6 +93,9 @@ class Goals:
                     best = clear[0]
                     break
                 start, count = start + count, 4 * count
+            else:
+                if origin is not track.seen_from:
+                    return None
         x, y = best.tolist()
         return Goal(x, y, math.atan2(centre[1] - y, centre[0] - x))
 
@@ -154,14 +161,14 @@ class Goals:
         table of which it has only the legs.
         """
         faults, radius = np.zeros(len(spots), int), self._options.robot_radius
-        if surveyed := self._regions.get(on) or self._regions.get(""):
-            floor, regions = surveyed
-            numbers = _at(floor, regions, spots)
+        if floor := self._plan.floor(on):
+            regions = self._regions[floor]
+            numbers = floor.at(regions, spots)
             spots, numbers = spots[numbers > 0], numbers[numbers > 0]
             robot = np.array((self._robot(on) or near)[:2])  # Its sensor may be close to a wall.
             about = _lattice(robot - 2 * radius, robot + 2 * radius, _STEP)
             about = about[np.argsort(np.hypot(*(about - robot).T))]
-            own = next(iter(filter(None, _at(floor, regions, about))), 0)
+            own = next(iter(filter(None, floor.at(regions, about))), 0)
             faults = 4 * (numbers != own)
         if not len(spots):
             return spots, faults
@@ -201,12 +208,6 @@ def _lattice(low: np.ndarray, high: np.ndarray, step: float) -> np.ndarray:
     counts = ((high - low) / 2 // step).astype(int)
     xs, ys = (np.arange(-count, count + 1) * step for count in counts)
     return np.asarray(np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2) + (low + high) / 2)
-
-
-def _at(floor: Floor, values: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The value of the cell at each point, or 0 off the grid."""
-    columns, rows = np.floor(floor.grid.to_cells(points)).T
-    return np.asarray(ndimage.map_coordinates(values, [rows, columns], order=0))
 
 
 def _unit(angle: float) -> tuple[float, float]:

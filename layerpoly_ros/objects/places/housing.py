@@ -9,7 +9,8 @@ from layerpoly_ros.detections import fields
 from layerpoly_ros.detections.frames import Frame
 from layerpoly_ros.errors import QueryError, Refused, quoted, unknown
 from layerpoly_ros.objects.grids.naming import named
-from layerpoly_ros.objects.places.coverage import Coverage
+from layerpoly_ros.objects.options import MemoryOptions
+from layerpoly_ros.objects.places.coverage import Coverage, spread
 from layerpoly_ros.objects.places.plan import Plan, front
 from layerpoly_ros.objects.places.polygons import Place, outline, span
 from layerpoly_ros.objects.places.rooms import Rooms
@@ -20,6 +21,7 @@ from layerpoly_ros.objects.tracking.tracker import Tracker
 if TYPE_CHECKING:
     from layerpoly_ros.objects.grids.floor import Floor
 
+_SHOWN = 0.15  # Of a room's polygon, which also covers its furniture and reaches into its walls.
 _SEVERAL = 5  # Things outside every place, before the places are doubted.
 
 
@@ -40,10 +42,11 @@ class Housing:
         tracker: Tracker,
         coverage: Coverage,
         rooms: Rooms,
-        confirm_frames: int,
+        options: MemoryOptions,
     ) -> None:
         self._plan, self._words, self._tracker = plan, words, tracker
-        self._coverage, self._rooms, self._confirm_frames = coverage, rooms, confirm_frames
+        self._coverage, self.rooms, self._confirm_frames = coverage, rooms, options.confirm_frames
+        self._has_file = bool(options.places)
         self._drawn, self._finds = dict(plan.areas), not plan.places
         self._redraw({})
         self._tried = self._finds
@@ -52,37 +55,54 @@ class Housing:
         """What a store keeps of the places. It is the same object until they change."""
         return self._rows
 
-    def restore(self, rows: Mapping[str, Any]) -> None:
-        """Take up the stored rooms, unless a file has others. So forgetting the file loses none."""
-        if self._finds:
-            stored = {name: stored_place(row) for name, row in rows.items()}
-            self._redraw({k: e for k, e in stored.items() if not (e.ignore or k in self._drawn)})
+    def restore(self, rows: Mapping[str, Any], retiring: Mapping[str, Any]) -> None:
+        """Take up the stored rooms, unless a file has others. Forgetting the file loses none."""
+        self.rooms.retiring.update(retiring)
+        if not self._finds:
+            return
+        stored = {name: stored_place(row) for name, row in rows.items()}
+        if not self._has_file:
+            self._drawn = {k: e for k, e in stored.items() if "drawn" in rows[k] and not e.ignore}
+        self._redraw({k: e for k, e in stored.items() if "drawn" not in rows[k]})
 
     def _redraw(self, found: dict[str, Place]) -> None:
         self.found = found
         self._plan.redraw({**found, **self._drawn})
-        self._rooms.redraw(self._plan.places)
+        self.rooms.redraw(self._plan.places)
         self._rows: dict[str, dict[str, Any]] = {
             name: {"drawn": each._asdict()} for name, each in self._drawn.items()
         }  # For reading the store without the file.
         self._rows.update((name, each._asdict()) for name, each in found.items())
 
     def release(self, places: Iterable[str]) -> list[Track]:
-        """Let go of those of some earlier places that others have replaced. Gives their things."""
-        kept = {*self._plan.places, *self._coverage.named}
-        gone = set(places) - kept if self._plan.areas else ()
+        """Let go of those of some earlier places that are no more. Gives their things."""
+        gone = set(places) - {*self._plan.places, *self._coverage.named}
         return [track for place in sorted(gone) for track in self._hand_over(place, "")]
 
     def set_floor(self, floor: Floor, on: str) -> list[Track]:
-        """Take a new grid of the map `on`. Gives the things that are in another place now."""
-        self._plan.floors[on] = floor
+        """Take a new grid of the map `on`. Gives the things that are in another place now.
+
+        A room stays where the grid shows nothing yet, as when SLAM has started afresh.
+        """
         if not self._finds:
+            self._plan.floors[on] = floor
             return []
-        old = {name: each.polygon for name, each in self.found.items() if each.map == on}
-        taken = {*self._plan.areas, *self._coverage.named, *self._rooms.retiring} - old.keys()
-        others = {name: each for name, each in self.found.items() if name not in old}
+        known = dict(self._plan.places)  # With those of a file that is no longer given.
+        self._drawn = {name: each for name, each in self._drawn.items() if each.ignore}
+        maps = {each.map for each in known.values()}
+        was = next(iter(maps)) if len(maps) == 1 and (not on or "" in maps) else on
+        on = on or was  # One map may have been named at one time, and not at another.
+        self._plan.floors.pop(was, None)
+        self._plan.floors[on] = floor
+        old = {name: each.polygon for name, each in known.items() if each.map == was}
+        taken = {*self._plan.areas, *self._coverage.named, *self.rooms.retiring} - old.keys()
         new = {name: Place(each, map=on) for name, each in named(floor.rooms, old, taken).items()}
-        self._redraw({**others, **new})
+        stay = {
+            name: each._replace(map=on) if name in old else each
+            for name, each in known.items()
+            if name not in old or (name not in new and not _shows(floor, each))
+        }
+        self._redraw({**stay, **new})
         self._coverage.redraw()
         return [*self.release(old), *self.rehouse(self._tracker.tracks.values())]
 
@@ -153,9 +173,14 @@ class Housing:
 
     def _hand_over(self, place: str, heir: str) -> list[Track]:
         """Give all that is known of a place to its heir, or forget it if that is ""."""
-        self._rooms.retire(place, heir)
+        self.rooms.retire(place, heir)
         self._coverage.hand_over(place, heir)
         tracks = [track for track in self._tracker.tracks.values() if track.thing.place == place]
         for track in tracks:
             track.thing.place = heir
         return tracks
+
+
+def _shows(floor: Floor, place: Place) -> bool:
+    """Whether a grid has free space in a good part of a place."""
+    return bool((floor.at(floor.clearance, spread(place, 0.0)[:, :2]) > 0).mean() > _SHOWN)

@@ -56,7 +56,9 @@ class Rooms:
         self._due: dict[tuple[str, str], None] = {}
         self._due_kinds = dict.fromkeys(self.places)
         self._kinds: dict[str, np.ndarray] = {}  # What `_own_kind` gave.
-        self.retiring: dict[str, str] = {}  # The places that the world is to lose, and their heirs.
+        # The places that the world is to lose, each with its heir and the classes of its variables.
+        self.retiring: dict[str, list[Any]] = {}
+        self._retired: list[str] = []  # Those of them in the last updates.
 
     def redraw(self, drawn: Iterable[str]) -> None:
         """Hear of all the places that have a polygon now. `places` stays the same object."""
@@ -65,14 +67,16 @@ class Rooms:
         self._due_kinds.update(dict.fromkeys(new))
         for place in new:
             self.retiring.pop(place, None)
+        self._retired = [each for each in self._retired if each in self.retiring]
 
     def retire(self, place: str, heir: str) -> None:
         """Have the world merge a place into its heir, or remove it, once its things have left."""
         if self._words.place_type:
             self.places[:] = [each for each in self.places if each != place]
-            self._due.update(dict.fromkeys((place, each) for each in self.habits.classes(place)))
-            self.retiring = {k: heir if e == place else e for k, e in self.retiring.items()}
-            self.retiring[place] = heir
+            classes = {*self.habits.classes(place), *self._bunches.get(place, ())}
+            for name, (old_heir, others) in self.retiring.items():
+                self.retiring[name] = [heir if old_heir == place else old_heir, others]
+            self.retiring[place] = [heir, sorted(classes) if self.model.influence else []]
         self.habits.hand_over(place, heir)
 
     def variable(self, place: str, category: str) -> str:
@@ -145,10 +149,17 @@ class Rooms:
         """A merge keeps what others have told the world of a place."""
         updates: list[Update] = []
         occupied = {thing.place for thing in self._things.values()}
-        for place in [each for each in self.retiring if each not in occupied]:
+        for place in self._retired:  # They have been answered.
+            self.retiring.pop(place, None)
+        self._retired = [each for each in self.retiring if each not in occupied]
+        for place in self._retired:
+            heir, classes = self.retiring[place]
+            if classes:
+                updates.append(self._define(place, dict.fromkeys(classes, 1.0)))
+                updates.append({"remove": [self.variable(place, each) for each in classes]})
             self._bunches.pop(place, None)
             self._kinds.pop(place, None)
-            if heir := self.retiring.pop(place):
+            if heir:
                 both = places([heir, place], self._words.place_type)
                 updates.append({**both, "merge": [{"keep": heir, "drop": place}]})
             else:

@@ -52,6 +52,7 @@ class Storage:
         self._housing = housing
         self.earlier_places: list[str] = []  # Those with a polygon, when the store was last used.
         self._saved_places: dict[str, schema.Row] = {}
+        self._saved_retiring: list[str] = []
         self._saved_events = 0
         self._unsaved: set[int] = set()
         self._visited: set[int] = set()  # The tracks whose visits are saved with the next lessons.
@@ -144,11 +145,13 @@ class Storage:
         places, saved = self._housing.rows(), self._saved_places
         if places is not saved:
             entry["places"] = {k: places.get(k) for k in {**saved, **places}}
+        if (retiring := self._housing.rooms.retiring) or self._saved_retiring:
+            entry["retiring"] = {**dict.fromkeys(self._saved_retiring), **retiring}
         for track in ahead:
             entry["tracks"][str(track.number)] = schema.TRACK.write(track)
             entry["counters"]["last_number"] = max(self._tracker.last_number, track.number)
         self._append(entry)
-        self._saved_places = places
+        self._saved_places, self._saved_retiring = places, list(retiring)
         self._revision += 1
         self._saved_events = self._history.last_number
         for unsaved in (self._unsaved, self._announcer.unsaved, self._sensors):
@@ -192,6 +195,7 @@ class Storage:
         tables.update(coverage=self._coverage.rows(), events=self._events(0))
         tables["habits"] = {key: self._habits.row(key) for key in self._habits.places}
         tables["visits"] = self._visits(tracker.tracks)
+        tables["retiring"] = dict(self._housing.rooms.retiring)
         return {"revision": self._revision, "places": self._housing.rows(), **tables}
 
     def _visits(self, numbers: Iterable[int]) -> Tables:
@@ -255,7 +259,8 @@ class Storage:
         for key, row in tables["told"].items():
             self._announcer.told[int(key)] = schema.ACCOUNT.read(row)
         self._saved_places = tables.get("places", {})
-        self._housing.restore(self._saved_places)
+        self._saved_retiring = list(retiring := tables.get("retiring", {}))
+        self._housing.restore(self._saved_places, retiring)
         unnamed = (name for name, row in tables["coverage"].items() if not row["named"])
         self.earlier_places = [*self._saved_places, *unnamed]
         self._coverage.restore(tables["coverage"])

@@ -1,8 +1,15 @@
-"""An object map over a stored world, which it leaves as it is."""
+"""Object maps whose world is not the robot's live one."""
 
 from __future__ import annotations
 
 from layerpoly_ros.objects.object_map import ObjectMap
+
+
+class DetachedMap(ObjectMap):
+    """It tells its world nothing, so the store goes on recording what the robot's world holds."""
+
+    def _feed(self) -> None:
+        pass
 
 
 class StoredMap(ObjectMap):

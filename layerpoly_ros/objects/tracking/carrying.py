@@ -76,6 +76,8 @@ def set_down(track: Track, position: Point, now: float) -> None:
     if not track.sightings:
         track.sightings = track.visits.presumed = 1
     fresh.static.hearsay = "put_down"
+    if math.dist(track.seen_from, position) > 2 * assume.REACH:  # No sensor was carried with it.
+        track.seen_from = position
     track.static, track.constant_velocity = fresh.static, fresh.constant_velocity
     track.existence, track.run_start, track.gate = existence, position, ((), ())
     track.birth_time = track.last_seen = track.last_ranged = now

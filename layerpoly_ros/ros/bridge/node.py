@@ -106,7 +106,7 @@ class DetectorNode(Node):
             raise InputError(f"target {quoted(settings.target)} is no node name") from None
         self._objects = Remembering(self, model, settings, complaints)
         words, frame_id = self._objects.memory.words, self._objects.header.frame_id
-        self._grid = LiveGrid(self, self._objects.memory, frame_id, self._map_at, complaints.add)
+        self._grid = LiveGrid(self, self._objects.memory, frame_id, self._grid_map, complaints.add)
         self._settings = settings = replace(settings, type=words.type, attribute=words.attribute)
         observer = self.get_fully_qualified_name()
         # A topic with no converter goes to the memory.
@@ -210,6 +210,12 @@ class DetectorNode(Node):
             return self._settings.current_map
         awaited = self._awaits_map or self.count_publishers(self._map.subscription.topic_name)
         return None if awaited else ""
+
+    def _grid_map(self, arrived: float) -> str | None:
+        """The same for a grid. A latched one may come just before the latched name of its map."""
+        if self._settings.current_map_latched and self._map.at(arrived) is None:
+            return None
+        return self._map_at(arrived)
 
     def _on_frame(self, message: Frame | CameraFrame | DetectorFrame, arrived: float) -> None:
         frame = frame_from_message(message)

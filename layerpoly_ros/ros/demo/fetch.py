@@ -1,4 +1,4 @@
-"""An example node that fetches a thing. It uses only rclpy and the bridge's services.
+"""An example node that fetches a thing on one floor. It uses only rclpy and the bridge's services.
 
     ros2 run layerpoly_ros layerpoly_fetch --ros-args -p thing:=cup -p to:=table
 
@@ -65,7 +65,7 @@ class Fetch(Node):
         print(f"It puts {thing.id} down on {base.id}, in {base.place}.", flush=True)
 
     def reach(self, wanted: str) -> Any:
-        """Drive until a thing of that class or name is before the camera, and give it."""
+        """Drive until a thing of that class is before the camera, and give it."""
         target = ""
         for _ in range(MOST_GOALS):
             found = self.ask(QueryObjects, class_id=wanted, count=1)
@@ -75,14 +75,21 @@ class Fetch(Node):
                     return best.object
                 target = best.object.id
                 print(f"It drives to the {wanted} {target}, in {best.object.place}.", flush=True)
-            elif places := self.ask(Search, class_id=wanted, count=1).places:
-                target, chance = places[0].place, places[0].probability
-                print(f"It knows of no {wanted}, and searches {target} ({chance:.0%}).", flush=True)
+                self.drive(self.ask(GetGoal, target=target).goal)
             else:
-                raise GaveUp("no room is known")
-            self.drive(self.ask(GetGoal, target=target).goal)
+                target = ""
+                self.drive(self.where_to_look(wanted))
             self.look()
         raise GaveUp(f"no {wanted} was found")
+
+    def where_to_look(self, wanted: str) -> PoseStamped:
+        for each in self.ask(Search, class_id=wanted, count=10).places:
+            with suppress(GaveUp):  # The robot may not fit there.
+                goal = self.ask(GetGoal, target=each.place).goal
+                chance = f"{each.probability:.0%}"
+                print(f"It knows of no {wanted}, and searches {each.place} ({chance}).", flush=True)
+                return goal
+        raise GaveUp("no room can be searched")
 
     def drive(self, goal: PoseStamped) -> None:
         while not self.goals.get_subscription_count():
