@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import logging
-import math
 import time
 from collections.abc import Callable, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from itertools import compress, islice
+from itertools import islice
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -17,9 +16,8 @@ import numpy as np
 
 from layerpoly_ros.detections import units
 from layerpoly_ros.detections.announcer import relation_id
-from layerpoly_ros.detections.frames import Checked, Frame, called, parse_frame
+from layerpoly_ros.detections.frames import Checked, called, parse_frame
 from layerpoly_ros.detections.pooling import SILENT
-from layerpoly_ros.detections.score_scale import ScoreScale
 from layerpoly_ros.detections.scores import plain
 from layerpoly_ros.errors import InputError, Refused, listed, quoted
 from layerpoly_ros.geometry.gaussians import Point
@@ -27,11 +25,12 @@ from layerpoly_ros.model.schema import Model
 from layerpoly_ros.objects.answers import RememberedObject
 from layerpoly_ros.objects.grids.floor import Floor
 from layerpoly_ros.objects.grids.nav2 import read_grid
+from layerpoly_ros.objects.intake import Intake
 from layerpoly_ros.objects.options import MemoryOptions
 from layerpoly_ros.objects.places.goals import Goals
 from layerpoly_ros.objects.places.housing import Housing
 from layerpoly_ros.objects.places.kinds import RoomModel
-from layerpoly_ros.objects.places.plan import Plan, Spot
+from layerpoly_ros.objects.places.plan import Plan
 from layerpoly_ros.objects.places.reader import read_places
 from layerpoly_ros.objects.queries import Beliefs
 from layerpoly_ros.objects.statements import Statements
@@ -41,7 +40,6 @@ from layerpoly_ros.objects.sync.relations import SpatialRelations
 from layerpoly_ros.objects.sync.vocabulary import Vocabulary
 from layerpoly_ros.objects.things import corrections
 from layerpoly_ros.objects.things.identity import Identity
-from layerpoly_ros.objects.tracking.measurement import Measurement
 from layerpoly_ros.objects.tracking.track import BELIEVED, Track
 from layerpoly_ros.objects.tracking.track_table import Changes
 from layerpoly_ros.objects.tracking.tracker import Tracker
@@ -69,7 +67,6 @@ class ObjectMemory(Statements):
         self._plan = Plan(read_places(options.places) if options.places else {})
         self.revision = 0
         self._gap = 0.0  # Between the last two stamps of a sensor.
-        self._scale = ScoreScale(warn)
         self._met = False
         floor = Floor.of(read_grid(options.grid)) if options.grid else None
         rooms = RoomModel(model, words)
@@ -79,6 +76,7 @@ class ObjectMemory(Statements):
         self._housing = Housing(
             self._plan, words, self._tracker, self._coverage, self._rooms, options
         )
+        self._intake = Intake(words, self._plan, self._tracker, options, warn)
         self._goals = Goals(self._plan, self._coverage, self._tracker, options)
         self._grid_revisions = WeakKeyDictionary()
         self._relations = SpatialRelations(
@@ -201,12 +199,11 @@ class ObjectMemory(Statements):
         if checked.frame.classes:
             labels = frozenset(map(self.words.spelling, checked.frame.classes))
             checked = checked._replace(frame=checked.frame._replace(classes=labels))
-        kept, screens, rows = self._measure(checked)
+        kept, screens, rows = self._intake.measure(checked)
         blindness, now = self._tracker.sensors[sensor].blindness, self.now
         was_blind = bool(blindness.blind_to)
         changes = self._tracker.step(checked.frame, interval, kept, screens)
-        if self._plan.floors or self._plan.ignored:
-            self._drop_excluded(checked.frame, changes)
+        self._intake.drop_excluded(checked.frame, changes)
         if checked.readings:
             self._read(checked, dict(zip(rows, changes.identities, strict=True)))
         self._recognise(changes, beliefs)
@@ -240,50 +237,6 @@ class ObjectMemory(Statements):
                 self._warn(f"the maps {quoted(name)} and {quoted(other)} are taken to be two")
         if name and self.current_map not in ("", name) and "" in self._plan.floors:
             self._warn("one occupancy grid is taken to be of every map: name its own in grid_map")
-
-    def _measure(self, checked: Checked) -> tuple[list[Measurement], list[Measurement], list[int]]:
-        """What is to be remembered, what only hides things, and the rows of the first."""
-        frame, kept, screens, rows = checked.frame, [], [], []
-        sure_score = self._options.sure_score if checked.sure_score is None else checked.sure_score
-        if not (frame.sited or self._tracker.sensors[frame.sensor].rays):  # Its first things.
-            points = [each.position for each in checked.sightings.values()]
-            if cause := units.of_map_positions(points):
-                self._warn(f"the sightings of {called(frame.sensor)} {cause}")
-        for row, sighting in checked.sightings.items():
-            if (scaled := self._scale.read(frame.sensor, sighting.scores, sure_score)) is None:
-                continue
-            scores, likelihood = self.words.read(checked.viewpoint, scaled, frame.detector)
-            if max(scores.by_label.values(), default=1.0) < self._options.least_score:
-                continue
-            measurement = Measurement.of(frame, sighting, self._options)
-            measurement.classify(frame, scores, likelihood)
-            if scores.ignored:
-                screens += [measurement] * measurement.ranged
-            else:
-                kept.append(measurement)
-                rows.append(row)
-        if self._plan.floors or self._plan.ignored:
-            out = self._plan.excludes(frame.map, frame.origin if frame.sited else None, kept)
-            stays = [
-                not (each.ranged and excluded) for each, excluded in zip(kept, out, strict=True)
-            ]
-            kept, rows = list(compress(kept, stays)), list(compress(rows, stays))
-        return kept, screens, rows
-
-    def _drop_excluded(self, frame: Frame, changes: Changes) -> None:
-        """Boxes with no depth show themselves to be of a reflection only as they are placed.
-
-        The range is still rough then, and gets no benefit of the doubt: a real thing starts again.
-        """
-        table = self._tracker.track_table
-        sighted = [t for t in dict.fromkeys(changes.identities) if t and t in table.unplaced]
-        tracks = [
-            t for t in sighted if t.placed and t.last_ranged == -math.inf and not t.thing.pinned
-        ]
-        spots = [Spot(track.position) for track in tracks]
-        for track in compress(tracks, self._plan.excludes(frame.map, frame.origin, spots)):
-            table.drop(track)
-            changes.identities = [None if each is track else each for each in changes.identities]
 
     def _read(self, checked: Checked, tracks: Mapping[int, Track | None]) -> None:
         """Take in the sightings' readings. A bad one is skipped."""
