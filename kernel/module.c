@@ -19,5 +19,8 @@ static PyModuleDef definition = {
 
 PyMODINIT_FUNC PyInit__kernel(void) {
   import_array();
-  return PyModule_Create(&definition);
+  PyObject *module = PyModule_Create(&definition);
+  /* Raise it here and in compiled.py whenever Python and C must change together. */
+  if (module && PyModule_AddIntConstant(module, "INTERFACE", 1) < 0) Py_CLEAR(module);
+  return module;
 }

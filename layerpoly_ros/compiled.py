@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 _NAME = "layerpoly_ros._kernel"
+_INTERFACE = 1  # As kernel/module.c has it.
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -21,7 +22,10 @@ def _load() -> tuple[Any, str]:
         return None, "not in use: LAYERPOLY_KERNEL is 0"
     try:
         with redirect_stderr(io.StringIO()):  # NumPy 2 prints a traceback for a build against 1.
-            return importlib.import_module(_NAME), "in use"
+            module = importlib.import_module(_NAME)
+        if getattr(module, "INTERFACE", 0) != _INTERFACE:  # It could give wrong beliefs.
+            raise ImportError("it was built from other source")
+        return module, "in use"
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and error.name == _NAME:
             return None, "not in use: it was not built for this Python"

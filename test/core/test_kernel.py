@@ -225,3 +225,12 @@ def test_a_world_that_is_dropped_or_reset_is_freed(kernel, over_budget, limit, e
         del world
     gc.collect()
     assert sys.getrefcount(table) == unused
+
+
+def test_a_kernel_that_was_built_from_other_source_is_not_used(monkeypatch, caplog):
+    monkeypatch.delenv("LAYERPOLY_KERNEL", raising=False)
+    monkeypatch.setitem(sys.modules, "layerpoly_ros._kernel", type(sys)("old"))
+    kernel, status = compiled._load()
+    assert kernel is None
+    assert "built from other source" in status
+    assert status in caplog.text

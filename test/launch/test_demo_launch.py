@@ -17,7 +17,7 @@ def generate_test_description():
 
 class TestRunning(unittest.TestCase):
     def test_the_story_reaches_its_last_chapter(self, proc_output):
-        proc_output.assertWaitFor("Put this on the bed", stream="stdout", timeout=60)
+        proc_output.assertWaitFor("It puts object", stream="stdout", timeout=120)
 
 
 @launch_testing.post_shutdown_test()

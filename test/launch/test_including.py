@@ -108,6 +108,7 @@ def test_the_bridges_arguments_are_listed_and_named_as_its_parameters():
         "place_boxes",
         "network_size",
         "network_fit",
+        "sure_score",
         "places",
         "grid",
         "robot_radius",
