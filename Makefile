@@ -24,7 +24,7 @@ demo: install $(if $(filter --view,$(ARGS)),$(VENV)/.view)
 test test-jazzy: export ROS_PYTHON_CHECK_FIELDS ?= 1
 
 test: install $(VENV)/.test tools
-	PATH="$(BIN):$$PATH" "$(BIN)/python" -m pytest -n $(JOBS) $(ARGS)
+	PATH="$(BIN):$$PATH" "$(BIN)/python" -m pytest -n $(JOBS) --dist worksteal $(ARGS)
 
 # The quickest tests of each part that needs no ROS. They have a small environment of their own.
 QUICK := test/detections test/formats test/view/test_view_picture.py test/cli/test_cli_docs.py \
@@ -43,7 +43,8 @@ $(VENV)-quick/.built:
 	@touch $@
 
 test-long: test-sanitized
-	LAYERPOLY_KILLS=50 LAYERPOLY_SEEDS=200 $(MAKE) test ARGS="test/ros/test_client.py test/core"
+	LAYERPOLY_KILLS=50 LAYERPOLY_SEEDS=200 LAYERPOLY_LONG=1 $(MAKE) test \
+		ARGS="test/ros/test_client.py test/core test/objects/test_recordings.py"
 
 # A copy of the package, with a kernel built under AddressSanitizer. A report ends the process, so
 # pytest must not hold back the standard error. Python itself does not free everything at exit.

@@ -1,5 +1,6 @@
 """Real detectors' output, with default settings. The floors are those of the scoring script."""
 
+import os
 import re
 import subprocess
 import sys
@@ -7,14 +8,13 @@ from pathlib import Path
 
 import pytest
 
-from layerpoly_ros import compiled
-
 ROOT = Path(__file__).parents[2]
-SETS = ["kitchen", "kitchen_boxes", "scans", "desk", "tabletops", "streets"]
-LONG = pytest.mark.skipif(not compiled.kernel, reason="without the kernel, this takes minutes")
+SETS = ["kitchen", "kitchen_boxes", "scans", "desk", "tabletops"]
+LONG = pytest.mark.skipif(not os.environ.get("LAYERPOLY_LONG"), reason="make test-long runs this")
+LONG_SETS = [pytest.param(name, marks=LONG) for name in ("streets", "kitchen_laps")]
 
 
-@pytest.mark.parametrize("name", [*SETS, pytest.param("kitchen_laps", marks=LONG)])
+@pytest.mark.parametrize("name", [*SETS, *LONG_SETS])
 def test_a_recording_scores_no_lower_than_its_floor(shared, name):
     command = [sys.executable, shared / "checks" / "score.py", name]
     scored = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
