@@ -21,10 +21,9 @@ def test_a_correction_on_a_full_disk_is_refused_with_an_error_in_diagnostics(ros
     assert ros.call(ChangeObject, f"{BRIDGE}/change_object", **add).success
     limits = resource.prlimit(bridge.pid, resource.RLIMIT_FSIZE)
     resource.prlimit(bridge.pid, resource.RLIMIT_FSIZE, (1, limits[1]))
-    node = ("--node", f"{ros.namespace}/{BRIDGE}")
-    command = ros.run(executable("layerpoly"), "correct", "--remove", "object1", *node)
-    assert command.wait(PATIENCE) == 2
-    assert "cannot write to the store" in command.output
+    refusal = ros.call(ChangeObject, f"{BRIDGE}/change_object", action="remove", id="object1")
+    assert not refusal.success
+    assert "cannot write to the store" in refusal.message
     status, _ = ros.diagnosis(lambda status, _: status.level == DiagnosticStatus.ERROR)
     assert status.message.startswith("cannot write to the store")
     assert ros.call(QueryObjects, f"{BRIDGE}/query_objects", count=5).total == 1
@@ -32,6 +31,13 @@ def test_a_correction_on_a_full_disk_is_refused_with_an_error_in_diagnostics(ros
     resource.prlimit(bridge.pid, resource.RLIMIT_FSIZE, limits)
     assert ros.call(ChangeObject, f"{BRIDGE}/change_object", **add).object.object.id == "object2"
     ros.diagnosis(lambda status, _: status.level != DiagnosticStatus.ERROR)
+
+    # Under that limit, DDS could not share memory with a new process.
+    (ros.folder / "objects.db").unlink()
+    node = ("--node", f"{ros.namespace}/{BRIDGE}")
+    command = ros.run(executable("layerpoly"), "correct", "--remove", "object1", *node)
+    assert command.wait(PATIENCE) == 2
+    assert "cannot write to the store" in command.output
 
 
 def test_a_bridge_that_falls_behind_says_so_and_takes_fresh_frames(ros):

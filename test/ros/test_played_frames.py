@@ -239,6 +239,7 @@ def test_what_has_gone_is_removed_from_a_world_that_comes_back_older(ros, how):
             CorrectObject, "layerpoly_detections/correct_object", action="remove", id="object2"
         )
     ros.until(lambda: classes(ros).keys() == {"object1"})
+    ros.diagnosis(lambda _, values: values.get("unanswered") == "0")  # Or it would be sent again.
     assert world.stop() == 0
 
     ros.start_layerpoly(ROOM, store=older)
