@@ -17,7 +17,7 @@ from layerpoly_ros.ros.messages.layout import (
     grid_to_message,
     layout_from_message,
 )
-from layerpoly_ros.srv import GetGoal, GetHistory, GetLayout, RenamePlace
+from layerpoly_ros.srv import GetGoal, GetHistory, GetLayout, QueryObjects, RenamePlace
 
 BRIDGE = "layerpoly_detections"
 
@@ -60,8 +60,15 @@ def test_a_thing_that_has_been_moved_is_missed_searched_for_and_fetched(ros):
     assert math.dist(book.position[:2], flat.FURNITURE[0].position[:2]) < 0.2
     events = ros.call(GetHistory, f"{BRIDGE}/get_history", class_id="book", count=99).events
     assert (events[0].change, events[0].place) == ("appeared", "lounge")
-    assert (events[-1].change, events[-1].id) == ("moved", events[0].id)
-    assert events[-1].position == pytest.approx(book.position, abs=0.1)
+    *_, last = (each for each in events if each.id == events[0].id)
+    assert last.change == "moved"
+    assert last.position == pytest.approx(book.position, abs=0.1)
+
+    def books():
+        found = ros.call(QueryObjects, f"{BRIDGE}/query_objects", class_id="book", count=9).objects
+        return [each.object.id for each in found if each.object.exists >= 0.5]
+
+    ros.until(lambda: books() == [last.id])
     assert "lounge.kind" in ros.beliefs()
     assert "WARN" not in bridge.output
 
