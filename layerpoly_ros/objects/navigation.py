@@ -10,7 +10,6 @@ from layerpoly_ros.errors import QueryError, quoted, unknown
 from layerpoly_ros.objects.answers import Layout, RememberedObject
 from layerpoly_ros.objects.grids.floor import Floor
 from layerpoly_ros.objects.places.goals import Goal, Goals
-from layerpoly_ros.objects.places.housing import Housing
 from layerpoly_ros.objects.places.search import Prospect
 from layerpoly_ros.objects.queries import Beliefs, Queries
 
@@ -21,7 +20,6 @@ class Navigation(Queries):
     """More questions, which change nothing."""
 
     _goals: Goals
-    _housing: Housing
     _grid_revisions: WeakKeyDictionary[Floor, int]
 
     def goal(self, target: Target, beliefs: Beliefs | None = None) -> tuple[Goal, str]:

@@ -69,10 +69,12 @@ class Goals:
         """
         centre, origin = np.array(track.position), track.seen_from
         distance = self._options.goal_distance + max(track.bounds[:2]) / 2
-        if not math.dist(origin[:2], centre[:2]):  # It is known by hearsay.
+        if hearsay := not math.dist(origin[:2], centre[:2]):
             robot = np.array(self._robot(track.map) or origin) - centre
             bearing = math.atan2(robot[1], robot[0])
-            origin = (centre + distance * np.array([*_unit(bearing), 0.0])).tolist()
+            origin = (
+                centre + distance * np.array([math.cos(bearing), math.sin(bearing), 0])
+            ).tolist()
             anchor = np.array(track.position[:2])
         else:
             anchor = np.array(front(track, origin))
@@ -94,7 +96,7 @@ class Goals:
                     break
                 start, count = start + count, 4 * count
             else:
-                if origin is not track.seen_from:
+                if hearsay:
                     return None
         x, y = best.tolist()
         return Goal(x, y, math.atan2(centre[1] - y, centre[0] - x))
@@ -208,10 +210,6 @@ def _lattice(low: np.ndarray, high: np.ndarray, step: float) -> np.ndarray:
     counts = ((high - low) / 2 // step).astype(int)
     xs, ys = (np.arange(-count, count + 1) * step for count in counts)
     return np.asarray(np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2) + (low + high) / 2)
-
-
-def _unit(angle: float) -> tuple[float, float]:
-    return math.cos(angle), math.sin(angle)
 
 
 def _wrapped(angles: np.ndarray) -> np.ndarray:
