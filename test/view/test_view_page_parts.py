@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from layerpoly_ros.model.schema import Model
-from layerpoly_ros.objects import Grid
+from layerpoly_ros.objects import Grid, RememberedObject
 from layerpoly_ros.objects.places.polygons import Place
 from layerpoly_ros.view.page import questions
 from layerpoly_ros.view.page.details import summary, tabs
@@ -15,7 +15,7 @@ from layerpoly_ros.view.page.feed import Feed
 from layerpoly_ros.view.page.finding import matches
 from layerpoly_ros.view.page.floor import floor_image, inner_point
 from layerpoly_ros.view.page.polytree import polytree
-from layerpoly_ros.view.page.questions import VARIABLE, Questions, Selection
+from layerpoly_ros.view.page.questions import OBJECT, VARIABLE, Answers, Questions, Selection
 from layerpoly_ros.view.source import LocalSource
 from layerpoly_ros.world import World
 
@@ -115,3 +115,13 @@ def test_walls_and_places_lie_where_a_turned_grid_has_them():
 )
 def test_the_label_of_a_bent_room_is_inside_it(polygon):
     assert Place(polygon).holds(inner_point(Place(polygon)))
+
+
+def test_a_thing_with_no_class_is_shown_as_having_none():
+    thing = RememberedObject("object1", (1, 2, 0), (0,) * 9, (0, 0, 0), 0.8, "", 0.0, 5.0, "", 9)
+    title, *_ = summary(Answers(Selection(OBJECT, "object1")), thing)
+    assert "(no class) · object1" in "".join(parsed([title]).itertext())
+    pytest.importorskip("viser")
+    from layerpoly_ros.view.page.scene import _mark
+
+    assert _mark(thing, False).text == "(no class) 80%"

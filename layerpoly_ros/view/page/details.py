@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from layerpoly_ros.objects import RememberedObject
+from layerpoly_ros.view.objects import NO_CLASS
 from layerpoly_ros.view.page.markup import BLUE, GREY, ORANGE, TRACK, note, paragraph, plain
 from layerpoly_ros.view.page.questions import OBJECT, PLACE, Answers
 from layerpoly_ros.view.source import Belief
@@ -19,7 +20,7 @@ _MOST_STATES = 3
 def summary(answers: Answers, thing: RememberedObject | None) -> Iterator[str]:
     """What stands above the tabs. `thing` is the selected object, if it is listed."""
     kind, name = answers.selection
-    title = f"{thing.name or thing.category} · {name}" if thing else name
+    title = f"{thing.name or thing.category or NO_CLASS} · {name}" if thing else name
     yield paragraph(title, "font-size:17px;font-weight:600;margin:6px 0 0")
     if thing:
         where = "Held by the robot" if thing.held else f"At {_point(thing.position)}"
@@ -63,7 +64,7 @@ def _beliefs(answers: Answers, thing: RememberedObject | None) -> Iterator[str]:
     if thing:
         yield _bar("exists", thing.exists)
     if thing and not beliefs:
-        beliefs = {"class": Belief({thing.category: thing.probability})}
+        beliefs = {"class": Belief({thing.category: thing.probability})} if thing.category else {}
         beliefs.update((key, Belief(dict(each))) for key, each in thing.attributes.items())
     for name, belief in beliefs.items():
         heading = name.removeprefix(prefix) + ("" if belief.exact else " (approximate)")

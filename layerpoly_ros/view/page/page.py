@@ -12,6 +12,7 @@ import numpy as np
 import viser
 
 from layerpoly_ros.objects import RememberedObject
+from layerpoly_ros.view.objects import NO_CLASS
 from layerpoly_ros.view.page.details import TABS, summary, tabs
 from layerpoly_ros.view.page.feed import Feed
 from layerpoly_ros.view.page.finding import matches
@@ -100,7 +101,7 @@ class Page:
     def _draw(self) -> None:
         feed, answers, selection = self._feed, self._questions.answers, self._questions.selection
         objects, layout, shown = self._objects, feed.layout, self._filtered()
-        classes = {printable(each.category) for each in objects} | {self._class.value}
+        classes = {_class_of(each) for each in objects} | {self._class.value}
         _set_options(self._class, (_ANY, *sorted(classes - {_ANY})))
         self._offer(selection)
         current = answers.selection == selection
@@ -131,7 +132,7 @@ class Page:
         return [
             each
             for each in self._objects
-            if name in (_ANY, printable(each.category)) and certainty(each) >= least
+            if name in (_ANY, _class_of(each)) and certainty(each) >= least
         ]
 
     def _matches(self) -> dict[str, Selection]:
@@ -174,6 +175,10 @@ class Page:
                 camera.position = centre + distance * _FROM_ABOVE
                 camera.look_at = centre
                 camera.near, camera.far = distance / 200, max(1000.0, 10 * distance)
+
+
+def _class_of(thing: RememberedObject) -> str:
+    return printable(thing.category or NO_CLASS)
 
 
 def _set_options(dropdown: viser.GuiDropdownHandle[Any], options: tuple[str, ...]) -> None:

@@ -14,7 +14,7 @@ from layerpoly_ros.objects import RememberedObject
 from layerpoly_ros.objects.answers import Layout
 from layerpoly_ros.objects.grids.grid import UNKNOWN
 from layerpoly_ros.objects.tracking.track import BELIEVED
-from layerpoly_ros.view.objects import on_map
+from layerpoly_ros.view.objects import NO_CLASS, on_map
 from layerpoly_ros.view.page.floor import blank_grid, floor_image, inner_point
 from layerpoly_ros.view.page.labels import Mark
 from layerpoly_ros.view.page.questions import OBJECT, PLACE, Selection
@@ -46,8 +46,8 @@ _FRUSTUM = np.array([*itertools.pairwise([*_LENS, _LENS[0]]), *(((0, 0, 0), e) f
 
 
 def certainty(thing: RememberedObject) -> float:
-    """The probability that it is there, and is of its likeliest class."""
-    return thing.exists * thing.probability
+    """The probability that it is there, and is of its likeliest class if it has one."""
+    return thing.exists * (thing.probability if thing.category else 1.0)
 
 
 class Scene:
@@ -196,7 +196,7 @@ class Scene:
 
 
 def _mark(thing: RememberedObject, selected: bool) -> Mark:
-    text = thing.name or thing.category
+    text = thing.name or thing.category or NO_CLASS
     text += f" {percent(certainty(thing))}" if certainty(thing) < _SURE else ""
     centre = [round(part, 2) for part in thing.position]
     size = [max(round(side, 2), _LEAST_SIDE) for side in thing.size]
